@@ -1,0 +1,114 @@
+"""The programs that are measured, each showing 1 GiB of a local server's memory as a file."""
+import os
+import socket
+import subprocess
+import tempfile
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Callable, Sequence
+
+BUILD = Path(os.environ.get("BUILD", "build")).resolve()
+NQN = "nqn.2026-01.org.example:sample"
+SIZE = 1 << 30
+
+
+def wait_until(condition: Callable[[], bool], what: str) -> None:
+    deadline = time.monotonic() + 20
+    while not condition():
+        if time.monotonic() > deadline:
+            raise SystemExit(f"bench: gave up waiting for {what}")
+        time.sleep(0.0005)
+
+
+def memory_kib(pid: int, field: str) -> int:
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(field + ":"))
+
+
+@dataclass
+class Contender:
+    name: str
+    file: Path
+    pid: int
+    start_seconds: float
+
+    def cpu_seconds(self) -> float:
+        fields = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+class Arena(ExitStack):
+    """Starts servers and mounts, and ends them all when it closes."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.directory = Path(self.enter_context(tempfile.TemporaryDirectory()))
+
+    def start(self, *command: object) -> "subprocess.Popen[str]":
+        environment = dict(os.environ, XDG_CONFIG_HOME=str(self.directory))
+        process = subprocess.Popen([str(word) for word in command], env=environment,
+                                   stdout=subprocess.PIPE, text=True)
+        self.enter_context(process)
+        self.callback(process.terminate)
+        return process
+
+    def place(self) -> Path:
+        return Path(tempfile.mkdtemp(dir=self.directory))
+
+    def sample_target(self, *arguments: str) -> str:
+        """Returns the address that it listens on."""
+        process = self.start(BUILD / "nvmefuse-target", "--listen", "127.0.0.1:0", *arguments)
+        assert process.stdout
+        return str(process.stdout.readline().split()[-1])
+
+    def nbdkit(self) -> int:
+        """Returns the port that it listens on."""
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            port = int(probe.getsockname()[1])
+        ready = self.place() / "pid"
+        self.start("nbdkit", "-f", "-i", "127.0.0.1", "-p", port, "-P", ready,
+                   "memory", "1G", "allocator=malloc")
+        wait_until(ready.exists, "nbdkit")
+        return port
+
+    def _mount(self, name: str, mountpoint: Path, file: Path, *command: object) -> Contender:
+        began = time.monotonic()
+        process = self.start(*command)
+        self.callback(subprocess.run, ["fusermount3", "-uzq", mountpoint], check=False)
+        wait_until(lambda: file.exists() and file.stat().st_size > 0, name)
+        return Contender(name, file, process.pid, time.monotonic() - began)
+
+    def nvmefuse(self, addresses: Sequence[str], *options: str, name: str = "nvmefuse"
+                 ) -> Contender:
+        place = self.place()
+        targets = [f"{address}/{NQN}" for address in addresses]
+        return self._mount(name, place, place / "nvme0n1",
+                           BUILD / "nvmefuse", "mount", "-f", *options, *targets, place)
+
+    def nbdfuse(self, port: int) -> Contender:
+        place = self.place()
+        return self._mount("nbdfuse", place, place / "file",
+                           "nbdfuse", place / "file", f"nbd://127.0.0.1:{port}")
+
+    def qemu(self, port: int) -> Contender:
+        file = self.place() / "file"
+        file.touch()
+        return self._mount(
+            "qemu", file, file, "qemu-storage-daemon", "--blockdev",
+            f"driver=nbd,node-name=n,server.type=inet,server.host=127.0.0.1,server.port={port}",
+            "--export", f"type=fuse,id=e,node-name=n,mountpoint={file},writable=on")
+
+    def ceiling(self) -> Contender:
+        place = self.place()
+        return self._mount("ceiling", place, place / "file",
+                           BUILD / "contrib/benchmark/fuse-ceiling", place)
+
+
+def fill(contender: Contender) -> None:
+    """Memory that was never written would be read from the kernel's one page of zeros."""
+    piece = os.urandom(1 << 20)
+    with contender.file.open("r+b", buffering=0) as file:
+        for _ in range(SIZE // len(piece)):
+            file.write(piece)

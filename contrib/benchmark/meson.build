@@ -1,0 +1,1 @@
+executable('fuse-ceiling', 'fuse_ceiling.c', dependencies: dependency('fuse3'))

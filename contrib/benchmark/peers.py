@@ -1,0 +1,39 @@
+"""nvmefuse beside nbdfuse, qemu's FUSE export and the FUSE ceiling."""
+import argparse
+import time
+
+from .contenders import Arena, fill, memory_kib
+from .loads import LOADS, measure
+from .report import figure, print_table
+
+PEERS = ("nbdfuse", "qemu")
+SETTLING_SECONDS = 5
+
+
+def compare_with_peers(settings: argparse.Namespace) -> None:
+    with Arena() as arena:
+        port = arena.nbdkit()
+        ours = arena.nvmefuse([arena.sample_target("1G")], *settings.option)
+        contenders = [ours, arena.nbdfuse(port), arena.qemu(port), arena.ceiling()]
+        fill(ours)
+        fill(contenders[1])
+        loads = [load for load in LOADS if not settings.load or load.key in settings.load]
+        results = measure(loads, contenders, settings.rounds, settings.seconds)
+        time.sleep(SETTLING_SECONDS)
+        peak, idle = (memory_kib(ours.pid, field) / 1024 for field in ("VmHWM", "VmRSS"))
+
+    rates = [["Load", "nvmefuse", *PEERS, "ceiling", "x better peer", "of ceiling"]]
+    costs = [["Load", "CPU µs", "peers' least", "p99 µs", "peers' least"]]
+    for load, result in results.items():
+        rate = result["nvmefuse"].rate
+        rates.append([load.title, *(figure(figures.rate) for figures in result.values()),
+                      f"{rate / max(result[peer].rate for peer in PEERS):.2f}",
+                      f"{rate / result['ceiling'].rate:.0%}"])
+        costs.append([load.title.rpartition(" (")[0],
+                      figure(result["nvmefuse"].cpu_us),
+                      figure(min(result[peer].cpu_us for peer in PEERS)),
+                      figure(result["nvmefuse"].p99_us),
+                      figure(min(result[peer].p99_us for peer in PEERS))])
+    print_table(rates)
+    print_table(costs)
+    print(f"Resident memory: {peak:.1f} MiB at most, {idle:.1f} MiB when idle again.\n")

@@ -1,0 +1,179 @@
+#include <ctype.h>
+#include <err.h>
+#include <fcntl.h>
+#include <getopt.h>
+#include <netinet/tcp.h>
+#include <poll.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "contrib/target/target.h"
+#include "host/target.h"
+
+#define EXIT_USAGE 2
+
+struct subsystem subsystem = { .nqn = "nqn.2026-01.org.example:sample", .block_size = 4096 };
+
+static const char usage[] =
+	"Usage: nvmefuse-target [OPTION]... SIZE|FILE...\n"
+	"A sample NVMe/TCP target with one namespace an operand. Not for real data.\n\n"
+	"Example:\n"
+	"  nvmefuse-target 1G disk.img\n\n"
+	"Options:\n"
+	"  --listen HOST:PORT  up to 8 times (127.0.0.1:4420); port 0 picks one\n"
+	"  --nqn NQN           the subsystem (nqn.2026-01.org.example:sample)\n"
+	"  --block-size N      a power of two from 512 to 65536 (4096)\n";
+
+/* 64M, 1GiB or 4096: powers of 1024. */
+static bool parse_size(const char *text, uint64_t *size)
+{
+	static const char units[] = "KMGT";
+	const char *unit;
+	char *end;
+
+	if (!isdigit((unsigned char)*text))
+		return false;
+	*size = strtoull(text, &end, 10);
+	unit = *end ? strchr(units, toupper((unsigned char)*end)) : NULL;
+	if (unit && __builtin_mul_overflow(*size, KIB << 10 * (unit - units), size))
+		return false;
+	end += unit != NULL;
+	return !*end || strcasecmp(end, "B") == 0 || (unit && strcasecmp(end, "iB") == 0);
+}
+
+static void open_disk(const char *operand, struct disk *disk)
+{
+	disk->fd = -1;
+	if (!parse_size(operand, &disk->size)) {
+		disk->fd = open(operand, O_RDWR | O_CLOEXEC);
+		if (disk->fd < 0)
+			err(EXIT_FAILURE, "%s is not a size such as 64M, and cannot be opened",
+			    operand);
+		disk->size = (uint64_t)MAX(lseek(disk->fd, 0, SEEK_END), 0);
+	}
+	disk->size -= disk->size % subsystem.block_size;
+	if (!disk->size)
+		errx(EXIT_FAILURE, "%s is smaller than one block of %u bytes", operand,
+		     subsystem.block_size);
+	disk->bytes = mmap(NULL, disk->size, PROT_READ | PROT_WRITE,
+			   disk->fd < 0 ? MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE : MAP_SHARED,
+			   disk->fd, 0);
+	if (disk->bytes == MAP_FAILED)
+		err(EXIT_FAILURE, "cannot map %s", operand);
+	if (disk->fd < 0)
+		madvise(disk->bytes, disk->size, MADV_HUGEPAGE);
+}
+
+static void parse_address(const char *text, struct address *address, struct endpoint *endpoint)
+{
+	size_t length = strlen(text);
+	bool any_port = length > 2 && strcmp(text + length - 2, ":0") == 0;
+	struct target target;
+	struct error error;
+	char copy[256];
+	const char *port;
+
+	text_copy(copy, any_port ? MIN(length - 1, sizeof(copy)) : sizeof(copy), text);
+	if (target_parse(copy, &target, &error))
+		errx(EXIT_USAGE, "--listen: %s", error.text);
+	*address = target.address;
+	if (!endpoint_parse(strcmp(address->host, "localhost") == 0 ? "127.0.0.1" : address->host,
+			    endpoint))
+		errx(EXIT_USAGE, "--listen needs an IP address, not %s", address->host);
+	port = *address->service ? address->service : NVME_PORT;
+	((struct sockaddr_in *)&endpoint->storage)->sin_port =
+		any_port ? 0 : htons((uint16_t)strtoul(port, NULL, 10));
+}
+
+static int listen_on(const char *text, struct endpoint *endpoint)
+{
+	struct sockaddr *name = (struct sockaddr *)&endpoint->storage;
+	struct address address;
+	int on = 1;
+	int fd;
+
+	parse_address(text, &address, endpoint);
+	fd = socket(name->sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	if (fd < 0 || setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on)) ||
+	    setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof(on)) ||
+	    bind(fd, name, endpoint->length) || listen(fd, SOMAXCONN) ||
+	    getsockname(fd, name, &endpoint->length))
+		err(EXIT_FAILURE, "cannot listen on %s", text);
+	sprintf(address.service, "%u", port_number(endpoint));
+	printf("listening on %s\n", address_name(&address).string);
+	return fd;
+}
+
+static void admit(int listener)
+{
+	int fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
+	struct connection *connection = fd < 0 ? NULL : calloc(1, sizeof(*connection));
+	pthread_t thread;
+
+	if (connection) {
+		connection->fd = fd;
+		if (pthread_create(&thread, NULL, serve_connection, connection) == 0) {
+			pthread_detach(thread);
+			return;
+		}
+	}
+	free(connection);
+	if (fd >= 0)
+		close(fd);
+}
+
+static void parse_options(int argc, char **argv, const char **addresses)
+{
+	static const struct option options[] = {
+		{ "listen", required_argument, NULL, 'l' },
+		{ "nqn", required_argument, NULL, 'n' },
+		{ "block-size", required_argument, NULL, 'b' },
+		{ "help", no_argument, NULL, 'h' },
+		{ 0 },
+	};
+	uint64_t size;
+
+	for (int option; (option = getopt_long(argc, argv, "h", options, NULL)) != -1;) {
+		if (option == 'l' && subsystem.port_count < MAX_LISTENERS) {
+			addresses[subsystem.port_count++] = optarg;
+		} else if (option == 'n' && *optarg && strlen(optarg) <= NQN_MAX_LENGTH) {
+			subsystem.nqn = optarg;
+		} else if (option == 'b' && parse_size(optarg, &size) && powerof2(size) &&
+			   size >= 512 && size <= 64 * KIB) {
+			subsystem.block_size = (unsigned)size;
+		} else {
+			fputs(usage, option == 'h' ? stdout : stderr);
+			exit(option == 'h' ? EXIT_SUCCESS : EXIT_USAGE);
+		}
+	}
+	if (optind == argc)
+		errx(EXIT_USAGE, "give a SIZE or a FILE, as in 'nvmefuse-target 1G'");
+}
+
+int main(int argc, char **argv)
+{
+	const char *addresses[MAX_LISTENERS] = { "127.0.0.1" };
+	struct pollfd listeners[MAX_LISTENERS];
+
+	parse_options(argc, argv, addresses);
+	subsystem.port_count = MAX(subsystem.port_count, 1);
+	subsystem.disk_count = (unsigned)(argc - optind);
+	subsystem.disks = calloc(subsystem.disk_count, sizeof(struct disk));
+	if (!subsystem.disks)
+		err(EXIT_FAILURE, "cannot start");
+	for (unsigned i = 0; i < subsystem.disk_count; i++)
+		open_disk(argv[optind + (int)i], &subsystem.disks[i]);
+	for (unsigned i = 0; i < subsystem.port_count; i++)
+		listeners[i] = (struct pollfd){ .fd = listen_on(addresses[i], &subsystem.ports[i]),
+						.events = POLLIN };
+	fflush(stdout);
+	while (poll(listeners, subsystem.port_count, -1) >= 0 || errno == EINTR) {
+		for (unsigned i = 0; i < subsystem.port_count; i++) {
+			if (listeners[i].revents)
+				admit(listeners[i].fd);
+		}
+	}
+	err(EXIT_FAILURE, "cannot wait for connections");
+}

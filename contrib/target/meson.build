@@ -1,0 +1,8 @@
+target_sources = files(
+  'admin.c',
+  'connection.c',
+  'fabrics.c',
+  'io.c',
+  'main.c',
+  'wire.c',
+)

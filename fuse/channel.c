@@ -1,0 +1,229 @@
+/* Each worker drains /dev/fuse, starts what it finds, and leaves the names to libfuse. */
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "fuse/internal.h"
+
+/* A request is read so that a write's data, which follows its headers, starts on a page. */
+#define INBOX_DATA (4 * KIB)
+#define INBOX_HEADER (INBOX_DATA - sizeof(struct fuse_in_header) - sizeof(struct fuse_write_in))
+#define INBOX_SIZE (INBOX_DATA + MAX_REQUEST_DATA)
+
+/* A write up to this size is copied out, so that it does not hold a whole inbox. */
+#define COPY_LIMIT (32 * KIB)
+
+/* What one round takes before the network gets its turn. */
+#define ROUND_REQUESTS 64
+#define ROUND_BYTES MIB
+
+/*
+ * Every listener is woken by every request, so at first only one listens. A round this full
+ * calls in the next, which stays while it finds such rounds too.
+ */
+#define BUSY_ROUND (ROUND_REQUESTS / 4)
+#define HELP_TIME (100 * MILLISECOND)
+
+void *channel_keep_data(struct request *request, const void *data, size_t length)
+{
+	struct channel *channel = request->channel;
+	void *fresh;
+
+	request->buffer_size = length > COPY_LIMIT ? INBOX_SIZE : length;
+	fresh = pool_get(&channel->worker->pool, request->buffer_size);
+	if (!fresh)
+		return NULL;
+	if (length <= COPY_LIMIT) {
+		request->buffer = fresh;
+		return memcpy(fresh, data, length);
+	}
+	request->buffer = channel->inbox;
+	channel->inbox = fresh;
+	return (void *)data;
+}
+
+static void dispatch(struct channel *channel, struct fuse_in_header *header)
+{
+	switch (header->opcode) {
+	case FUSE_READ:
+		serve_read(channel, header);
+		break;
+	case FUSE_WRITE:
+		serve_write(channel, header);
+		break;
+	case FUSE_FSYNC:
+		serve_fsync(channel, header);
+		break;
+	case FUSE_FALLOCATE:
+		serve_fallocate(channel, header);
+		break;
+	case FUSE_SETATTR:
+		serve_setattr(channel, header);
+		break;
+	case FUSE_OPEN:
+		serve_open(channel, header);
+		break;
+	case FUSE_RELEASE:
+		serve_release(channel, header);
+		break;
+	case FUSE_INTERRUPT:
+		requests_interrupt(channel->fs, ((struct fuse_interrupt_in *)(header + 1))->unique);
+		break;
+	case FUSE_CREATE:
+	case FUSE_MKNOD:
+	case FUSE_MKDIR:
+	case FUSE_SYMLINK:
+	case FUSE_LINK:
+	case FUSE_UNLINK:
+	case FUSE_RMDIR:
+	case FUSE_RENAME:
+	case FUSE_RENAME2:
+		reply_now(channel->fs, header->unique, -EPERM, NULL, 0);
+		break;
+	default:
+		fuse_session_process_buf(channel->fs->session,
+					 &(struct fuse_buf){ .mem = header, .size = header->len });
+	}
+}
+
+static void call_for_help(struct channel *channel)
+{
+	struct channel *next = channel + 1;
+	uint64_t now = loop_now(channel->worker->loop);
+
+	if (now < channel->helped_until)
+		return;
+	channel->helped_until = now + HELP_TIME / 2;
+	if (channel->worker->index + 1 < channel->fs->host->worker_count)
+		loop_post(next->worker->loop, &next->recruit_task);
+}
+
+/* Returns 0 if there may be more, or the errno that ended the reading. */
+static int read_round(struct channel *channel)
+{
+	size_t bytes = 0;
+	unsigned count = 0;
+	int failure = 0;
+
+	for (; count < ROUND_REQUESTS && bytes < ROUND_BYTES; count++) {
+		struct fuse_in_header *header = (void *)(channel->inbox + INBOX_HEADER);
+		ssize_t size = read(channel->fs->fd, header, INBOX_SIZE - INBOX_HEADER);
+
+		if (size < 0) {
+			failure = errno;
+			break;
+		}
+		bytes += (size_t)size;
+		dispatch(channel, header);
+	}
+	if (count >= BUSY_ROUND || bytes >= ROUND_BYTES)
+		call_for_help(channel);
+	return failure;
+}
+
+static void listen_on(struct channel *channel)
+{
+	struct loop *loop = channel->worker->loop;
+	const struct fs_options *options = &channel->fs->options;
+	int failure;
+
+	if (channel->stopped || loop_now(loop) >= channel->needed_until)
+		return;
+	failure = read_round(channel);
+	if (failure == EAGAIN)
+		loop_submit(loop, &channel->poll, LOOP_READABLE, channel->fs->fd);
+	else if (!failure || failure == EINTR || failure == ENOENT)
+		loop_timer_set(loop, &channel->read_timer, 0);
+	else
+		options->unmounted(options->context);
+}
+
+static void on_readable(struct loop_io *io, int result)
+{
+	struct channel *channel = container_of(io, struct channel, poll);
+
+	(void)result;
+	listen_on(channel);
+	if (channel->stopped)
+		fiber_wake(&channel->quiet);
+}
+
+static void on_read_timer(struct loop_timer *timer)
+{
+	listen_on(container_of(timer, struct channel, read_timer));
+}
+
+static void on_recruited(struct loop_task *task)
+{
+	struct channel *channel = container_of(task, struct channel, recruit_task);
+
+	channel->needed_until =
+		MAX(channel->needed_until, loop_now(channel->worker->loop) + HELP_TIME);
+	if (!channel->poll.busy && !list_linked(&channel->read_timer.link))
+		listen_on(channel);
+}
+
+static int start(void *argument)
+{
+	struct channel *channel = argument;
+
+	channel->inbox = pool_get(&channel->worker->pool, INBOX_SIZE);
+	channel->stopped = !channel->inbox;
+	listen_on(channel);
+	return channel->inbox ? 0 : -ENOMEM;
+}
+
+int channels_start(struct fs *fs, struct error *error)
+{
+	const struct host *host = fs->host;
+
+	fs->channels =
+		aligned_alloc(alignof(struct channel), host->worker_count * sizeof(struct channel));
+	if (!fs->channels)
+		return error_no_memory(error);
+	for (unsigned i = 0; i < host->worker_count; i++) {
+		fs->channels[i] = (struct channel){
+			.fs = fs,
+			.worker = &host->workers[i],
+			.poll.done = on_readable,
+			.read_timer.fire = on_read_timer,
+			.recruit_task.run = on_recruited,
+			/* Whoever asks for a number of queues gets that many at work. */
+			.needed_until = i == 0 || host->options.io_queues ? NEVER : 0,
+			.stopped = true,
+		};
+		list_init(&fs->channels[i].requests);
+	}
+	for (unsigned i = 0; i < host->worker_count; i++) {
+		if (fiber_call(host->workers[i].loop, start, &fs->channels[i]))
+			return error_no_memory(error);
+	}
+	return 0;
+}
+
+static int stop(void *argument)
+{
+	struct channel *channel = argument;
+	struct worker *worker = channel->worker;
+
+	channel->stopped = true;
+	loop_timer_stop(&channel->read_timer);
+	loop_cancel(worker->loop, &channel->poll);
+	while (channel->poll.busy || !list_empty(&channel->requests))
+		fiber_wait(&channel->quiet, NEVER);
+	loop_forget(worker->loop, channel->fs->fd);
+	if (channel->inbox)
+		pool_put(&worker->pool, channel->inbox, INBOX_SIZE);
+	channel->inbox = NULL;
+	return 0;
+}
+
+void channels_stop(struct fs *fs)
+{
+	/* Twice, since a channel that still runs may post to one that has stopped. */
+	for (unsigned i = 0; fs->channels && i < 2 * fs->host->worker_count; i++) {
+		struct channel *channel = &fs->channels[i % fs->host->worker_count];
+
+		fiber_call(channel->worker->loop, stop, channel);
+	}
+	free(fs->channels);
+}

@@ -1,0 +1,52 @@
+/* The FUSE file system: block devices as files, served by a host's workers. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "host/host.h"
+
+struct fs;
+
+struct fs_options {
+	const char *mountpoint;
+	const char *source;	   /* what df shows */
+	const char *mount_options; /* further ones for libfuse, or NULL */
+	bool single_file;	   /* the mount point is the one device's file */
+	bool cache;
+	bool allow_other;
+	uid_t uid;
+	gid_t gid;
+	mode_t umask;
+
+	/* Returns the content of .status, for us to free. It runs on the host's control thread. */
+	char *(*status)(void *context);
+	/* Called on a worker when someone has unmounted us. */
+	void (*unmounted)(void *context);
+	void *context;
+};
+
+/* What a device is called. The strings are safe as file names. */
+struct device_names {
+	const char *file;
+	const char *ids[3]; /* in by-id; NULL where there is none */
+	const char *group;  /* by-nqn/GROUP/MEMBER */
+	const char *member;
+};
+
+/* Says what is missing if this user cannot open /dev/fuse. */
+int fs_check_device(struct error *error);
+
+int fs_create(struct host *host, const struct fs_options *options, struct fs **fs,
+	      struct error *error);
+
+/* From any one thread, before or after mounting. */
+int fs_add_device(struct fs *fs, struct ns *ns, const struct device_names *names);
+void fs_remove_device(struct fs *fs, struct ns *ns);
+void fs_device_changed(struct fs *fs, struct ns *ns);
+
+/* Once this returns, the files work. */
+int fs_mount(struct fs *fs, struct error *error);
+
+/* To end: fs_refuse_io(), host_close(), fs_destroy(), which unmounts, and host_destroy(). */
+void fs_refuse_io(struct fs *fs);
+void fs_destroy(struct fs *fs);

@@ -1,0 +1,167 @@
+/* READ, WRITE, FSYNC and FALLOCATE, as requests to the block layer. */
+#include <linux/falloc.h>
+
+#include "fuse/internal.h"
+
+static struct request *begin(struct channel *channel, const struct fuse_in_header *header,
+			     uint64_t fh)
+{
+	struct request *request = request_create(channel, header);
+
+	if (request) {
+		request->handle = handle_of(fh);
+		request->device = request->handle->device;
+		request->block.ns = request->device->ns;
+	}
+	return request;
+}
+
+/* How much of a range lies inside the device. */
+static uint64_t inside(const struct ns *ns, uint64_t offset, uint64_t length)
+{
+	uint64_t size = block_device_size(ns);
+
+	return offset < size ? MIN(length, size - offset) : 0;
+}
+
+static void on_done(struct block_request *block, int result)
+{
+	request_reply(container_of(block, struct request, block), result, block->data,
+		      block->length);
+}
+
+void serve_read(struct channel *channel, const struct fuse_in_header *header)
+{
+	const struct fuse_read_in *in = (const void *)(header + 1);
+	const struct handle *handle = handle_of(in->fh);
+	struct request *request;
+	int rc;
+
+	if (!handle->device) {
+		size_t start = MIN(in->offset, handle->text_size);
+
+		reply_now(channel->fs, header->unique, 0, handle->text + start,
+			  MIN(in->size, handle->text_size - start));
+		return;
+	}
+	request = begin(channel, header, in->fh);
+	if (!request)
+		return;
+	request->buffer_size = inside(request->block.ns, in->offset, in->size);
+	if (!request->buffer_size) {
+		request_reply(request, block_device_check(request->block.ns), NULL, 0);
+		return;
+	}
+	request->buffer = pool_get(&channel->worker->pool, request->buffer_size);
+	request->block.op = BLOCK_READ;
+	request->block.offset = in->offset;
+	request->block.length = request->buffer_size;
+	request->block.data = request->buffer;
+	request->block.done = on_done;
+	rc = request->buffer ? block_submit(channel->worker, &request->block) : -ENOMEM;
+	if (rc)
+		request_reply(request, rc, NULL, 0);
+}
+
+void reply_to_write(struct request *request, int result)
+{
+	size_t size = 0;
+
+	if (request->opcode == FUSE_WRITE) {
+		request->reply_body.write =
+			(struct fuse_write_out){ .size = (uint32_t)request->block.length };
+		size = sizeof(request->reply_body.write);
+	} else if (request->opcode == FUSE_SETATTR) {
+		fill_attributes(request->channel->fs, request->device->file,
+				&request->reply_body.attr);
+		size = sizeof(request->reply_body.attr);
+	}
+	request_reply(request, result, &request->reply_body, size);
+}
+
+void on_written(struct block_request *block, int result)
+{
+	struct request *request = container_of(block, struct request, block);
+
+	/* The mark has moved on, so a later success would pass old data off as zeros. */
+	if (result && request->fills_gap && request->handle)
+		request->handle->gap_failed = true;
+	if (!result && request->fills_gap && request->channel->fs->options.cache)
+		invalidate_gap(request);
+	else
+		reply_to_write(request, result);
+}
+
+void serve_write(struct channel *channel, const struct fuse_in_header *header)
+{
+	const struct fuse_write_in *in = (const void *)(header + 1);
+	struct request *request = begin(channel, header, in->fh);
+	struct block_request *block;
+	int rc;
+
+	if (!request)
+		return;
+	block = &request->block;
+	block->offset = in->offset;
+	/* As on a block device, a write across the end is cut there, and the next gets ENOSPC. */
+	block->length = inside(block->ns, in->offset, in->size);
+	/* Direct writes bring no FSYNC, so this flag is the only sign of O_SYNC and O_DSYNC. */
+	block->durable = in->flags & O_DSYNC;
+	if (block->length) {
+		block->data = channel_keep_data(request, in + 1, block->length);
+		rc = block->data ? submit_write(request, true) : -ENOMEM;
+	} else {
+		rc = -ENOSPC;
+	}
+	if (rc)
+		request_reply(request, rc, NULL, 0);
+}
+
+void serve_fsync(struct channel *channel, const struct fuse_in_header *header)
+{
+	const struct fuse_fsync_in *in = (const void *)(header + 1);
+	struct request *request;
+	int rc;
+
+	if (!handle_of(in->fh)->device || channel->fs->host->options.read_only) {
+		reply_now(channel->fs, header->unique, 0, NULL, 0);
+		return;
+	}
+	request = begin(channel, header, in->fh);
+	if (!request)
+		return;
+	request->block.op = BLOCK_FLUSH;
+	request->block.done = on_done;
+	rc = request->handle->gap_failed ? -EIO : block_submit(channel->worker, &request->block);
+	if (rc)
+		request_reply(request, rc, NULL, 0);
+}
+
+static int start_fallocate(struct request *request, const struct fuse_fallocate_in *in)
+{
+	struct block_request *block = &request->block;
+	uint32_t mode = in->mode & ~(uint32_t)FALLOC_FL_KEEP_SIZE;
+	bool extends = mode == in->mode;
+	uint64_t length = inside(block->ns, in->offset, in->length);
+
+	if (mode && mode != FALLOC_FL_PUNCH_HOLE && mode != FALLOC_FL_ZERO_RANGE)
+		return -EOPNOTSUPP;
+	/* Success would make the kernel grow the file. */
+	if (extends && length < in->length)
+		return -ENOSPC;
+	/* Plain allocation writes nothing, but it does move an end-of-data mark. */
+	block->zeros = mode ? length : 0;
+	block->offset = MIN(in->offset + length - block->zeros, block_device_size(block->ns));
+	block->deallocate = mode == FALLOC_FL_PUNCH_HOLE;
+	return submit_write(request, extends);
+}
+
+void serve_fallocate(struct channel *channel, const struct fuse_in_header *header)
+{
+	const struct fuse_fallocate_in *in = (const void *)(header + 1);
+	struct request *request = begin(channel, header, in->fh);
+	int rc = request ? start_fallocate(request, in) : 0;
+
+	if (rc)
+		request_reply(request, rc, NULL, 0);
+}

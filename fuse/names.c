@@ -1,0 +1,169 @@
+/* Looking up, listing and describing names, through libfuse. */
+#include <stdlib.h>
+#include <sys/statvfs.h>
+
+#include "fuse/internal.h"
+
+static struct fs *fs_of(fuse_req_t request)
+{
+	return fuse_req_userdata(request);
+}
+
+static mode_t mode_of(const struct node *node)
+{
+	switch (node->kind) {
+	case NODE_DIRECTORY:
+		return S_IFDIR | 0555;
+	case NODE_LINK:
+		return S_IFLNK | 0777;
+	case NODE_DEVICE:
+		return S_IFREG | (block_device_read_only(node->device->ns) ? 0444 : 0666);
+	default:
+		return S_IFREG | 0444;
+	}
+}
+
+void node_attributes(const struct fs *fs, const struct node *node, struct stat *attributes)
+{
+	*attributes = (struct stat){
+		.st_ino = node->ino,
+		.st_mode = mode_of(node),
+		.st_nlink = 1,
+		.st_uid = fs->options.uid,
+		.st_gid = fs->options.gid,
+		.st_blksize = 4 * KIB,
+		.st_atim = fs->started,
+		.st_mtim = fs->started,
+		.st_ctim = fs->started,
+	};
+	if (S_ISREG(attributes->st_mode))
+		attributes->st_mode &= ~fs->options.umask;
+	if (node->kind == NODE_LINK)
+		attributes->st_size = (off_t)strlen(node->target);
+	if (node->kind == NODE_DEVICE) {
+		attributes->st_size = (off_t)block_device_size(node->device->ns);
+		attributes->st_blocks = attributes->st_size / 512;
+		attributes->st_blksize = MAX(block_device_block_size(node->device->ns), 4 * KIB);
+	}
+}
+
+static void on_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
+{
+	const struct node *node = tree_look_up(&fs_of(request)->tree, parent, name);
+	struct fuse_entry_param entry = { .attr_timeout = CACHE_SECONDS,
+					  .entry_timeout = CACHE_SECONDS };
+
+	if (!node) {
+		fuse_reply_err(request, ENOENT);
+		return;
+	}
+	entry.ino = node->ino;
+	node_attributes(fs_of(request), node, &entry.attr);
+	fuse_reply_entry(request, &entry);
+}
+
+static void on_getattr(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *file)
+{
+	struct stat attributes;
+
+	(void)file;
+	node_attributes(fs_of(request), tree_node(&fs_of(request)->tree, ino), &attributes);
+	fuse_reply_attr(request, &attributes, CACHE_SECONDS);
+}
+
+static void on_readlink(fuse_req_t request, fuse_ino_t ino)
+{
+	fuse_reply_readlink(request, tree_node(&fs_of(request)->tree, ino)->target);
+}
+
+/* Appends to the listing at @text, or with NULL only measures. Returns its new size. */
+static size_t add_entry(fuse_req_t request, char *text, size_t size, const char *name,
+			const struct node *node)
+{
+	struct stat attributes = { .st_ino = node->ino, .st_mode = mode_of(node) };
+	size_t length = fuse_add_direntry(request, NULL, 0, name, NULL, 0);
+
+	if (text)
+		fuse_add_direntry(request, text + size, length, name, &attributes,
+				  (off_t)(size + length));
+	return size + length;
+}
+
+static size_t list_directory(fuse_req_t request, char *text, struct node *directory)
+{
+	size_t size = add_entry(request, text, 0, ".", directory);
+
+	size = add_entry(request, text, size, "..",
+			 directory->parent ? directory->parent : directory);
+	list_for_each(child, &directory->children, struct node, sibling)
+		size = add_entry(request, text, size, child->name, child);
+	return size;
+}
+
+/* A listing is taken at its start, so names that come and go meanwhile cannot garble it. */
+static void on_readdir(fuse_req_t request, fuse_ino_t ino, size_t size, off_t offset,
+		       struct fuse_file_info *file)
+{
+	struct tree *tree = &fs_of(request)->tree;
+	struct node *directory = tree_node(tree, ino);
+	struct handle *handle = handle_of(file->fh);
+	size_t start;
+
+	if (offset == 0 || !handle->text) {
+		free(handle->text);
+		pthread_mutex_lock(&tree->mutex);
+		handle->text = malloc(list_directory(request, NULL, directory));
+		handle->text_size = list_directory(request, handle->text, directory);
+		pthread_mutex_unlock(&tree->mutex);
+	}
+	start = MIN((size_t)offset, handle->text_size);
+	if (handle->text)
+		fuse_reply_buf(request, handle->text + start, MIN(size, handle->text_size - start));
+	else
+		fuse_reply_err(request, ENOMEM);
+}
+
+static void on_opendir(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *file)
+{
+	(void)ino;
+	file->fh = (uintptr_t)handle_create(fs_of(request));
+	if (file->fh)
+		fuse_reply_open(request, file);
+	else
+		fuse_reply_err(request, ENOMEM);
+}
+
+static void on_releasedir(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *file)
+{
+	(void)ino;
+	handle_destroy(fs_of(request), handle_of(file->fh));
+	fuse_reply_err(request, 0);
+}
+
+static void on_statfs(fuse_req_t request, fuse_ino_t ino)
+{
+	struct tree *tree = &fs_of(request)->tree;
+	struct statvfs usage = { .f_bsize = 4 * KIB, .f_frsize = 512, .f_namemax = NAME_MAX };
+
+	(void)ino;
+	pthread_mutex_lock(&tree->mutex);
+	for (size_t i = 0; i < tree->node_count; i++) {
+		const struct device *device = tree->nodes[i]->device;
+
+		if (device && block_device_check(device->ns) == 0)
+			usage.f_blocks += block_device_size(device->ns) / usage.f_frsize;
+	}
+	pthread_mutex_unlock(&tree->mutex);
+	fuse_reply_statfs(request, &usage);
+}
+
+/* Whatever is left out gets ENOSYS, which stops the kernel asking: POLL, GETXATTR, FLUSH, LSEEK. */
+const struct fuse_lowlevel_ops name_operations = {
+	.lookup = on_lookup,
+	.getattr = on_getattr,
+	.readlink = on_readlink,
+	.opendir = on_opendir,
+	.readdir = on_readdir,
+	.releasedir = on_releasedir,
+	.statfs = on_statfs,
+};

@@ -1,0 +1,81 @@
+project(
+  'nvmefuse',
+  'c',
+  version: '0.1.0',
+  license: 'MIT',
+  meson_version: '>= 1.0',
+  default_options: ['c_std=gnu11', 'warning_level=2', 'buildtype=debugoptimized'],
+)
+
+cc = meson.get_compiler('c')
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-D_FILE_OFFSET_BITS=64',
+  '-DVERSION="@0@"'.format(meson.project_version()),
+  cc.get_supported_arguments(
+    '-Wshadow',
+    '-Wmissing-prototypes',
+    '-Wstrict-prototypes',
+    '-Wvla',
+    '-fstack-clash-protection',
+  ),
+  language: 'c',
+)
+
+includes = include_directories('.', 'src', 'include')
+
+core_dependencies = [
+  dependency('threads'),
+  dependency('liburing', version: '>= 2.3'),
+  dependency('libisal'),
+  dependency('uuid'),
+]
+cli_dependencies = [
+  dependency('fuse3', version: '>= 3.14'),
+  dependency('json-c', version: '>= 0.14'),
+  dependency('mount'),
+]
+
+subdir('transport')
+subdir('src')
+subdir('fuse')
+subdir('contrib/target')
+
+core_library = static_library(
+  'core',
+  core_sources + transport_sources,
+  include_directories: includes,
+  dependencies: core_dependencies,
+  pic: true,
+)
+core = declare_dependency(
+  link_with: core_library,
+  include_directories: includes,
+  dependencies: core_dependencies,
+)
+
+libnvmefuse = shared_library(
+  'nvmefuse',
+  api_sources,
+  dependencies: core,
+  link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'src/api/libnvmefuse.map',
+  link_depends: 'src/api/libnvmefuse.map',
+  version: meson.project_version(),
+  install: true,
+)
+install_headers('include/nvmefuse/nvmefuse.h', subdir: 'nvmefuse')
+import('pkgconfig').generate(
+  name: 'libnvmefuse',
+  description: 'NVMe over Fabrics host in user space',
+  libraries: ['-L${libdir}', '-lnvmefuse'],
+)
+
+nvmefuse = executable(
+  'nvmefuse',
+  cli_sources + fuse_sources,
+  dependencies: [core, cli_dependencies],
+  install: true,
+)
+
+executable('nvmefuse-target', target_sources, dependencies: core, install: true)
+subdir('contrib/benchmark')

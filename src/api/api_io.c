@@ -1,0 +1,150 @@
+/* The public API's I/O and admin commands, which come from any thread. */
+#include <stdlib.h>
+
+#include "api/api.h"
+#include "block/block.h"
+#include "host/passthrough.h"
+#include "util/thread.h"
+
+struct call {
+	struct block_request block;
+	struct worker *worker;
+	struct loop_task task;
+	nvmefuse_done_fn *done;
+	void *context;
+};
+
+struct waiting {
+	sem_t ended;
+	int result;
+};
+
+static void on_done(struct block_request *block, int result)
+{
+	struct call *call = container_of(block, struct call, block);
+
+	call->done(call->context, result);
+	free(call);
+}
+
+static void on_arrival(struct loop_task *task)
+{
+	struct call *call = container_of(task, struct call, task);
+	int rc = block_submit(call->worker, &call->block);
+
+	if (rc)
+		on_done(&call->block, rc);
+}
+
+static void end_waiting(void *context, int result)
+{
+	struct waiting *waiting = context;
+
+	waiting->result = result;
+	sem_post(&waiting->ended);
+}
+
+/* A thread keeps to one worker, so its requests start in its own order. */
+static struct worker *worker_for_thread(struct host *host)
+{
+	static _Atomic unsigned threads;
+	static __thread unsigned number;
+
+	if (!number)
+		number = ++threads;
+	return &host->workers[number % host->worker_count];
+}
+
+static int start(const struct block_request *block, nvmefuse_done_fn *done, void *context)
+{
+	struct call *call = malloc(sizeof(*call));
+
+	if (!call)
+		return error_no_memory(&api_error);
+	*call = (struct call){ .block = *block,
+			       .worker = worker_for_thread(block->ns->subsystem->host),
+			       .task.run = on_arrival,
+			       .done = done,
+			       .context = context };
+	call->block.done = on_done;
+	loop_post(call->worker->loop, &call->task);
+	return 0;
+}
+
+static int submit(struct block_request *block, unsigned flags, nvmefuse_done_fn *done,
+		  void *context)
+{
+	struct waiting waiting;
+	int rc;
+
+	if (flags & ~(NVMEFUSE_DURABLE | NVMEFUSE_DEALLOCATE))
+		return error_set(&api_error, -EINVAL, "unknown flags %#x", flags);
+	if (block->ns->subsystem->host->closing)
+		return error_set(&api_error, -ESHUTDOWN, "the host has been closed");
+	block->durable = flags & NVMEFUSE_DURABLE;
+	block->deallocate = flags & NVMEFUSE_DEALLOCATE;
+	if (done)
+		return start(block, done, context);
+	sem_init(&waiting.ended, 0, 0);
+	rc = start(block, end_waiting, &waiting);
+	if (rc)
+		return rc;
+	semaphore_wait(&waiting.ended);
+	if (waiting.result)
+		error_format(&api_error, waiting.result, "I/O on %s failed: %s",
+			     ns_name(block->ns).string, strerror(-waiting.result));
+	return waiting.result;
+}
+
+int nvmefuse_read(struct nvmefuse_namespace *ns, void *data, size_t length, uint64_t offset,
+		  nvmefuse_done_fn *done, void *context)
+{
+	struct block_request block = { .op = BLOCK_READ,
+				       .ns = from_public(ns),
+				       .offset = offset,
+				       .length = length,
+				       .data = data };
+
+	return submit(&block, 0, done, context);
+}
+
+int nvmefuse_write(struct nvmefuse_namespace *ns, const void *data, size_t length, uint64_t offset,
+		   unsigned flags, nvmefuse_done_fn *done, void *context)
+{
+	struct block_request block = { .op = BLOCK_WRITE,
+				       .ns = from_public(ns),
+				       .offset = offset,
+				       .length = length,
+				       .data = (void *)data };
+
+	return submit(&block, flags, done, context);
+}
+
+int nvmefuse_zero(struct nvmefuse_namespace *ns, uint64_t length, uint64_t offset, unsigned flags,
+		  nvmefuse_done_fn *done, void *context)
+{
+	struct block_request block = {
+		.op = BLOCK_WRITE, .ns = from_public(ns), .offset = offset, .zeros = length
+	};
+
+	return submit(&block, flags, done, context);
+}
+
+int nvmefuse_flush(struct nvmefuse_namespace *ns, nvmefuse_done_fn *done, void *context)
+{
+	struct block_request block = { .op = BLOCK_FLUSH, .ns = from_public(ns) };
+
+	return submit(&block, 0, done, context);
+}
+
+int nvmefuse_admin(struct nvmefuse_namespace *ns, const uint8_t command[64], void *data,
+		   size_t length, uint8_t completion[16])
+{
+	struct capsule capsule = { .data = data, .length = (uint32_t)MIN(length, UINT32_MAX) };
+	int rc;
+
+	memcpy(&capsule.sqe, command, sizeof(capsule.sqe));
+	rc = passthrough_admin(from_public(ns)->subsystem, &capsule, &api_error);
+	memcpy(completion, &capsule.cqe, sizeof(capsule.cqe));
+	return rc;
+}

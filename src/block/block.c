@@ -1,0 +1,248 @@
+/*
+ * Runs requests. A write holds its blocks in the namespace's range lock from start to end. That
+ * makes read-modify-write safe, and it is also the ghost-write rule: a write that was lost keeps
+ * its blocks until its old controller is surely gone, so no later one can be overtaken by it.
+ */
+#include "block/operation.h"
+
+/* Commands in flight for one request. Each Write Zeroes can be long work for a target. */
+#define DATA_WINDOW 128
+#define ZEROS_WINDOW 4
+
+static void proceed(struct operation *operation);
+
+static void retire(struct operation *operation, bool locked)
+{
+	struct worker *worker = operation->worker;
+
+	if (locked)
+		range_release(operation->ns->write_lock, &operation->range);
+	pool_put(&worker->pool, operation, sizeof(*operation));
+	worker_release(worker);
+}
+
+static void on_ghosts_gone(struct ns_command *fence)
+{
+	retire(container_of(fence, struct operation, first.command), true);
+}
+
+static void finish(struct operation *operation)
+{
+	struct block_request *request = operation->request;
+	struct worker *worker = operation->worker;
+	bool is_write = request->op == BLOCK_WRITE;
+	int result = operation->result;
+
+	if (result && is_write && worker->host->aborting)
+		worker->host->aborted_writes++;
+	if (operation->ghost_until > loop_now(worker->loop)) {
+		operation->first.command =
+			(struct ns_command){ .ns = operation->ns, .done = on_ghosts_gone };
+		ns_fence(worker, &operation->first.command, operation->ghost_until);
+	} else {
+		retire(operation, is_write);
+	}
+	request->done(request, result);
+}
+
+static void drop(struct piece *piece)
+{
+	struct operation *operation = piece->operation;
+	struct pool *pool = &operation->worker->pool;
+
+	if (piece->bounce)
+		pool_put(pool, piece->bounce, operation->ns->identity.block_size);
+	if (piece != &operation->first)
+		pool_put(pool, piece, sizeof(*piece));
+	operation->in_flight--;
+}
+
+/* Some failures only mean that the request must be cut up differently. */
+static bool can_start_over(struct operation *operation, const struct ns_command *command)
+{
+	if (command->opcode == OP_WRITE_ZEROES && command->result == -EOPNOTSUPP &&
+	    status_code(command->status) != SC_INVALID_NAMESPACE) {
+		operation->ns->zeroes_refused = true;
+		return true;
+	}
+	return command->result == -EMSGSIZE;
+}
+
+static void on_piece_done(struct ns_command *command);
+
+static void write_back(struct piece *piece)
+{
+	struct operation *operation = piece->operation;
+	struct ns_command *command = &piece->command;
+
+	*command = (struct ns_command){
+		.ns = operation->ns,
+		.opcode = OP_WRITE,
+		.control = operation->request->durable ? RW_FUA : 0,
+		.offset = command->offset,
+		.length = command->length,
+		.data = piece->bounce,
+		.cancelled = command->cancelled,
+		.done = on_piece_done,
+	};
+	ns_submit(operation->worker, command);
+}
+
+static void on_piece_done(struct ns_command *command)
+{
+	struct piece *piece = container_of(command, struct piece, command);
+	struct operation *operation = piece->operation;
+
+	operation->ghost_until = MAX(operation->ghost_until, command->ghost_until);
+	if (command->result && can_start_over(operation, command)) {
+		operation->start_over = true;
+	} else if (command->result) {
+		operation->result = operation->result ? operation->result : command->result;
+	} else if (piece->bounce && command->opcode == OP_READ) {
+		split_merge(operation, piece);
+		if (operation->request->op == BLOCK_WRITE) {
+			write_back(piece);
+			return;
+		}
+	}
+	drop(piece);
+	proceed(operation);
+}
+
+static int send_next(struct operation *operation)
+{
+	struct block_request *request = operation->request;
+	struct piece *piece = operation->in_flight
+				      ? pool_get(&operation->worker->pool, sizeof(*piece))
+				      : &operation->first;
+
+	if (!piece)
+		return -ENOMEM;
+	*piece = (struct piece){
+		.command = { .ns = operation->ns,
+			     .opcode = OP_FLUSH,
+			     .cancelled = &request->cancelled,
+			     .done = on_piece_done },
+		.operation = operation,
+	};
+	operation->in_flight++;
+	if (request->op != BLOCK_FLUSH && !split_next(operation, piece)) {
+		drop(piece);
+		return -ENOMEM;
+	}
+	ns_submit(operation->worker, &piece->command);
+	return 0;
+}
+
+static bool wants_more(const struct operation *operation)
+{
+	unsigned window = operation->cursor < operation->data_start ? ZEROS_WINDOW : DATA_WINDOW;
+
+	return !operation->result && !operation->start_over && operation->cursor < operation->end &&
+	       operation->in_flight < window;
+}
+
+static void send_more(struct operation *operation)
+{
+	while (wants_more(operation))
+		operation->result = send_next(operation);
+}
+
+static void proceed(struct operation *operation)
+{
+	if (operation->start_over && !operation->in_flight) {
+		operation->start_over = false;
+		operation->cursor = operation->request->offset;
+	}
+	send_more(operation);
+	if (!operation->in_flight)
+		finish(operation);
+}
+
+static void on_turn(struct loop_task *task)
+{
+	proceed(container_of(task, struct operation, turn_task));
+}
+
+static void on_granted(struct range *range)
+{
+	struct operation *operation = container_of(range, struct operation, range);
+
+	loop_post(operation->worker->loop, &operation->turn_task);
+}
+
+static bool lock_blocks(struct operation *operation)
+{
+	uint32_t block_size = operation->ns->identity.block_size;
+
+	operation->range.start = operation->cursor - operation->cursor % block_size;
+	operation->range.end = roundup(operation->end, block_size);
+	operation->range.granted = on_granted;
+	return range_acquire(operation->ns->write_lock, &operation->range);
+}
+
+static int check(const struct block_request *request)
+{
+	uint64_t size = request->ns->size;
+	int rc = block_device_check(request->ns);
+
+	if (rc || request->op == BLOCK_FLUSH)
+		return rc;
+	if (request->op == BLOCK_WRITE && request->ns->read_only)
+		return -EROFS;
+	if (request->offset > size || request->zeros > size - request->offset ||
+	    request->length > size - request->offset - request->zeros)
+		return request->op == BLOCK_WRITE ? -ENOSPC : -EINVAL;
+	return 0;
+}
+
+int block_submit(struct worker *worker, struct block_request *request)
+{
+	struct operation *operation;
+	int rc = check(request);
+
+	if (rc)
+		return rc;
+	operation = pool_get(&worker->pool, sizeof(*operation));
+	if (!operation)
+		return -ENOMEM;
+	*operation = (struct operation){
+		.request = request,
+		.worker = worker,
+		.ns = request->ns,
+		.cursor = request->offset,
+		.data_start = request->offset + request->zeros,
+		.end = request->offset + request->zeros + request->length,
+		.turn_task.run = on_turn,
+	};
+	worker->operations++;
+	if (request->op == BLOCK_WRITE && !lock_blocks(operation))
+		return 0;
+	if (request->op == BLOCK_FLUSH)
+		operation->result = send_next(operation);
+	else
+		send_more(operation);
+	if (!operation->in_flight)
+		loop_defer(worker->loop, &operation->turn_task);
+	return 0;
+}
+
+uint64_t block_device_size(const struct ns *ns)
+{
+	return ns->size;
+}
+
+uint32_t block_device_block_size(const struct ns *ns)
+{
+	return ns->identity.block_size;
+}
+
+bool block_device_read_only(const struct ns *ns)
+{
+	return ns->read_only;
+}
+
+int block_device_check(const struct ns *ns)
+{
+	return ns_check(ns);
+}

@@ -1,0 +1,36 @@
+/* A request in progress, shared by block.c, which runs it, and split.c, which cuts it up. */
+#pragma once
+
+#include "block/block.h"
+#include "host/route.h"
+
+/* One command. A piece with a bounce buffer stands for part of a block. */
+struct piece {
+	struct ns_command command;
+	struct operation *operation;
+	uint8_t *bounce;
+};
+
+struct operation {
+	struct block_request *request;
+	struct worker *worker;
+	struct ns *ns;
+	uint64_t data_start; /* where the zeros end */
+	uint64_t end;
+
+	uint64_t cursor; /* the first byte that no piece covers yet */
+	unsigned in_flight;
+	int result;
+	bool start_over;
+	uint64_t ghost_until;
+
+	struct range range; /* held by a write, in whole blocks */
+	struct loop_task turn_task;
+	struct piece first; /* most requests need no other */
+};
+
+/* Describes the command for the bytes at the cursor, and moves it on. False without memory. */
+bool split_next(struct operation *operation, struct piece *piece);
+
+/* Moves the request's part of the block between the request and the bounce buffer, just read. */
+void split_merge(const struct operation *operation, const struct piece *piece);

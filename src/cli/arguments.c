@@ -1,0 +1,268 @@
+/* Options and TARGETs, from the tables of the command and of the host. */
+#include <getopt.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "cli/cli.h"
+#include "cli/log.h"
+
+#define MAX_OPTIONS 96
+#define FIRST_LONG_OPTION 256
+
+struct known_option {
+	const struct option_spec *spec;
+	void *settings;
+	char letter; /* unless an earlier table took it */
+};
+
+struct known_options {
+	struct known_option list[MAX_OPTIONS];
+	size_t count;
+};
+
+static int parse_format(const char *value, void *field, struct error *error)
+{
+	*(bool *)field = strcmp(value, "json") == 0;
+	if (!*(bool *)field && strcmp(value, "normal") != 0)
+		return error_set(error, -EINVAL, "must be normal or json");
+	return 0;
+}
+
+static int parse_verbose(const char *value, void *field, struct error *error)
+{
+	(void)value;
+	(void)error;
+	++*(unsigned *)field;
+	return 0;
+}
+
+/* clang-format off */
+static const struct option_spec target_options[] = {
+	{ "transport", 't', "NAME", "tcp or rdma", parse_string, ARGUMENT(transport) },
+	{ "traddr", 'a', "HOST", "the target, in place of TARGET", parse_string, ARGUMENT(traddr) },
+	{ "trsvcid", 's', "PORT", "its port", parse_string, ARGUMENT(trsvcid) },
+	{ "nqn", 'n', "NQN", "its subsystem", parse_string, ARGUMENT(nqn) },
+	{ "verbose", 'v', NULL, "tell each step", parse_verbose, ARGUMENT(verbosity) },
+	{ 0 },
+};
+
+static const struct option_spec report_options[] = {
+	{ "json", 0, NULL, "print one JSON object", parse_switch, ARGUMENT(json) },
+	{ "output-format", 'o', "NAME", "normal or json", parse_format, ARGUMENT(json) },
+	{ 0 },
+};
+/* clang-format on */
+
+static const struct known_option *find_letter(const struct known_options *known, int letter)
+{
+	for (size_t i = 0; i < known->count; i++) {
+		if (letter && known->list[i].letter == letter)
+			return &known->list[i];
+	}
+	return NULL;
+}
+
+static void add_table(struct known_options *known, const struct option_spec *spec, void *settings)
+{
+	for (; spec && spec->name && known->count < MAX_OPTIONS; spec++) {
+		struct known_option option = { .spec = spec, .settings = settings };
+
+		if (!find_letter(known, spec->letter))
+			option.letter = spec->letter;
+		known->list[known->count++] = option;
+	}
+}
+
+static void gather(struct arguments *arguments, struct known_options *known)
+{
+	const struct cli_command *command = arguments->command;
+
+	known->count = 0;
+	add_table(known, command->options, arguments);
+	if (command->reports)
+		add_table(known, report_options, arguments);
+	if (command->connects) {
+		add_table(known, target_options, arguments);
+		add_table(known, host_options, &arguments->host);
+	}
+}
+
+static int apply(const struct known_option *option, const char *value, struct error *error)
+{
+	if (!option->spec->help)
+		log_line(LOG_WARNING, "--%s has no meaning here and is ignored",
+			 option->spec->name);
+	return option_apply(option->spec, option->settings, value, error);
+}
+
+int apply_named_option(struct arguments *arguments, const char *name, const char *value,
+		       struct error *error)
+{
+	struct known_options known;
+
+	gather(arguments, &known);
+	for (size_t i = 0; i < known.count; i++) {
+		if (option_has_name(known.list[i].spec, name))
+			return apply(&known.list[i], value, error);
+	}
+	return error_set(error, -ENOENT, "has no option \"%s\"", text_escape(name).string);
+}
+
+static void print_help(const struct cli_command *command, const struct known_options *known)
+{
+	printf("Usage: nvmefuse %s [OPTION]... %s\n%s.\n\nExample:\n  nvmefuse %s %s\n",
+	       command->name, command->operands, command->summary, command->name, command->example);
+	if (known->count)
+		puts("\nOptions:");
+	for (size_t i = 0; i < known->count; i++) {
+		const struct option_spec *spec = known->list[i].spec;
+		char letter[8] = "";
+		char usage[64];
+
+		if (!spec->help)
+			continue;
+		if (known->list[i].letter)
+			sprintf(letter, "-%c,", known->list[i].letter);
+		snprintf(usage, sizeof(usage), "--%s %s", spec->name,
+			 spec->argument ? spec->argument : "");
+		printf("  %-4s%-30s%s\n", letter, usage, spec->help);
+	}
+}
+
+static int usage_error(const struct cli_command *command, const char *message)
+{
+	log_line(LOG_ERR, "%s; see 'nvmefuse %s --help'", message, command->name);
+	return EXIT_USAGE;
+}
+
+/* nvme-cli writes some names with underscores, and people write them all with hyphens. */
+static void respell(char *word, const struct known_options *known)
+{
+	size_t length = strcspn(word, "=");
+	char name[64];
+
+	if (strncmp(word, "--", 2) != 0 || length >= sizeof(name))
+		return;
+	text_copy(name, length - 1, word + 2);
+	for (size_t i = 0; i < known->count; i++) {
+		if (option_has_name(known->list[i].spec, name))
+			memcpy(word + 2, known->list[i].spec->name, length - 2);
+	}
+}
+
+/* Only the name is shown, since the value of a mistyped option may be a secret. */
+static int bad_option(const struct cli_command *command, int result, const char *word)
+{
+	char name[64] = { '-', (char)optopt };
+	struct error error;
+
+	if (strncmp(word, "--", 2) == 0)
+		text_copy(name, MIN(strcspn(word, "=") + 1, sizeof(name)), word);
+	error_format(&error, -EINVAL,
+		     result == ':' ? "%s needs a value" : "%s is not an option of this command",
+		     text_escape(name).string);
+	return usage_error(command, error.text);
+}
+
+static int read_options(int argc, char **argv, const struct cli_command *command,
+			const struct known_options *known)
+{
+	struct option longs[MAX_OPTIONS + 2] = { { "help", no_argument, NULL, 'h' } };
+	char shorts[2 * MAX_OPTIONS + 3] = ":h";
+	char *next = shorts + strlen(shorts);
+	struct error error;
+	int result;
+
+	for (size_t i = 0; i < known->count; i++) {
+		const struct option_spec *spec = known->list[i].spec;
+
+		longs[i + 1] = (struct option){ spec->name,
+						spec->argument ? required_argument : no_argument,
+						NULL, FIRST_LONG_OPTION + (int)i };
+		if (known->list[i].letter)
+			next += sprintf(next, spec->argument ? "%c:" : "%c", known->list[i].letter);
+	}
+	for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++)
+		respell(argv[i], known);
+	while ((result = getopt_long(argc, argv, shorts, longs, NULL)) != -1) {
+		const struct known_option *option =
+			result >= FIRST_LONG_OPTION ? &known->list[result - FIRST_LONG_OPTION]
+						    : find_letter(known, result);
+
+		if (result == 'h') {
+			print_help(command, known);
+			exit(EXIT_SUCCESS);
+		}
+		if (!option)
+			return bad_option(command, result, argv[optind - 1]);
+		if (apply(option, optarg, &error))
+			return usage_error(command, error.text);
+	}
+	return 0;
+}
+
+int parse_arguments(const struct cli_command *command, int argc, char **argv,
+		    struct arguments *arguments)
+{
+	struct known_options known;
+	struct error error;
+	int status;
+
+	*arguments = (struct arguments){ .command = command,
+					 .uid = getuid(),
+					 .gid = getgid(),
+					 .umask = 077,
+					 .interval = SECOND };
+	options_init(&arguments->host);
+	gather(arguments, &known);
+	status = read_options(argc, argv, command, &known);
+	if (status)
+		return status;
+	arguments->operands = argv + optind;
+	arguments->operand_count = argc - optind;
+	if (arguments->operand_count >= command->min_operands &&
+	    arguments->operand_count <= command->max_operands)
+		return 0;
+	error_format(&error, -EINVAL, "%s takes %s", command->name,
+		     *command->operands ? command->operands : "no operand");
+	return usage_error(command, error.text);
+}
+
+/* -t, -s and -n fill in what a TARGET leaves open. */
+static int parse_one_target(const struct arguments *arguments, const char *text,
+			    struct target *target, struct error *error)
+{
+	int rc = target_parse(text, target, error);
+
+	if (!rc && arguments->transport && !strstr(text, "://"))
+		rc = target_set_transport(target, arguments->transport, error);
+	if (!rc && arguments->trsvcid && !*target->address.service)
+		rc = target_set_service(target, arguments->trsvcid, error);
+	if (!rc && arguments->nqn && !*target->subnqn)
+		rc = target_set_subnqn(target, arguments->nqn, error);
+	return rc;
+}
+
+int parse_targets(const struct arguments *arguments, int operand_count, struct target **targets,
+		  size_t *count)
+{
+	struct error error;
+
+	*count = (size_t)operand_count + (arguments->traddr != NULL);
+	if (!*count)
+		return usage_error(arguments->command, "a TARGET is missing");
+	*targets = calloc(*count, sizeof(**targets));
+	if (!*targets)
+		return usage_error(arguments->command, "there are too many TARGETs");
+	for (size_t i = 0; i < *count; i++) {
+		const char *text =
+			i < (size_t)operand_count ? arguments->operands[i] : arguments->traddr;
+
+		if (parse_one_target(arguments, text, &(*targets)[i], &error)) {
+			free(*targets);
+			return usage_error(arguments->command, error.text);
+		}
+	}
+	return 0;
+}

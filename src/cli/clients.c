@@ -1,0 +1,132 @@
+/* The server's side of the control socket: a fiber for each client. */
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "cli/control.h"
+#include "cli/server.h"
+
+#define CLIENT_TIMEOUT (2 * SECOND)
+
+struct client {
+	struct list link;
+	struct server *server;
+	int fd;
+	struct loop_task status_task; /* on the control thread */
+	struct loop_task return_task;
+	char *status;
+	bool returned;
+	struct loop_io hang_up;
+};
+
+static int transfer(const struct client *client, enum loop_op op, const char *bytes, size_t count)
+{
+	struct iovec vector = { (void *)bytes, count };
+	struct fiber_io waiting = { .io.message = { .msg_iov = &vector, .msg_iovlen = 1 } };
+
+	return fiber_io(&waiting, op, client->fd, loop_now(fiber_loop()) + CLIENT_TIMEOUT);
+}
+
+static void answer(const struct client *client, const char *text)
+{
+	for (int sent = 0; text && *text && sent >= 0; text += MAX(sent, 0))
+		sent = transfer(client, LOOP_SENDMSG, text, strlen(text));
+}
+
+static void on_status_wanted(struct loop_task *task)
+{
+	struct client *client = container_of(task, struct client, status_task);
+
+	client->status = server_status(client->server);
+	loop_post(client->server->loop, &client->return_task);
+}
+
+static void on_status_made(struct loop_task *task)
+{
+	struct client *client = container_of(task, struct client, return_task);
+
+	client->returned = true;
+	fiber_wake(&client->server->clients_changed);
+}
+
+static void send_status(struct client *client)
+{
+	client->status_task.run = on_status_wanted;
+	client->return_task.run = on_status_made;
+	loop_post(client->server->host->loop, &client->status_task);
+	while (!client->returned)
+		fiber_wait(&client->server->clients_changed, NEVER);
+	answer(client, client->status);
+	free(client->status);
+}
+
+static void on_hang_up(struct loop_io *io, int result)
+{
+	struct client *client = container_of(io, struct client, hang_up);
+
+	(void)result;
+	fiber_wake(&client->server->clients_changed);
+}
+
+/* A client whose unmount failed hangs up, and must not be kept. */
+static void send_outcome(struct client *client)
+{
+	struct server *server = client->server;
+	char byte;
+	struct iovec vector = { &byte, 1 };
+
+	client->hang_up = (struct loop_io){ .done = on_hang_up,
+					    .message = { .msg_iov = &vector, .msg_iovlen = 1 } };
+	loop_submit(server->loop, &client->hang_up, LOOP_RECVMSG, client->fd);
+	while (client->hang_up.busy) {
+		if (server->ended)
+			loop_cancel(server->loop, &client->hang_up);
+		fiber_wait(&server->clients_changed, NEVER);
+	}
+	if (server->ended)
+		answer(client, server->outcome.code ? server->outcome.text : CONTROL_CLEAN);
+}
+
+static void serve(void *argument)
+{
+	struct client *client = argument;
+	struct server *server = client->server;
+	char request = 0;
+
+	transfer(client, LOOP_RECVMSG, &request, 1);
+	if (request == CONTROL_FORCE)
+		server_request_end(server, true);
+	if (request == CONTROL_STATUS)
+		send_status(client);
+	else if (request)
+		send_outcome(client);
+	loop_forget(server->loop, client->fd);
+	close(client->fd);
+	list_remove(&client->link);
+	free(client);
+	fiber_wake(&server->clients_changed);
+}
+
+void clients_accept(struct server *server)
+{
+	int fd;
+
+	while ((fd = control_accept(server->listener)) >= 0) {
+		struct client *client = calloc(1, sizeof(*client));
+
+		if (!client || fiber_start(server->loop, serve, client)) {
+			free(client);
+			close(fd);
+			continue;
+		}
+		client->server = server;
+		client->fd = fd;
+		list_append(&server->clients, &client->link);
+	}
+}
+
+void clients_dismiss(struct server *server)
+{
+	fiber_wake(&server->clients_changed);
+	while (!list_empty(&server->clients))
+		fiber_wait(&server->clients_changed, NEVER);
+}

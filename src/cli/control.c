@@ -1,0 +1,114 @@
+#include "cli/control.h"
+
+#include <poll.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/socket.h>
+#include <sys/sysmacros.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include "util/text.h"
+
+/* A device number is reused at once, perhaps before its last owner has seen the unmount. */
+#define BIND_ATTEMPTS 100
+#define BIND_PAUSE_US 10000
+
+static socklen_t name_socket(const struct mountpoint *mountpoint, struct sockaddr_un *address)
+{
+	int length;
+
+	*address = (struct sockaddr_un){ .sun_family = AF_UNIX };
+	length = sprintf(address->sun_path + 1, "nvmefuse/%u:%u", major(mountpoint->device),
+			 minor(mountpoint->device));
+	return (socklen_t)(offsetof(struct sockaddr_un, sun_path) + 1 + (size_t)length);
+}
+
+static bool peer_is(int fd, uid_t uid)
+{
+	struct ucred peer;
+	socklen_t size = sizeof(peer);
+
+	return getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0 &&
+	       (peer.uid == uid || peer.uid == 0);
+}
+
+int control_listen(const struct mountpoint *mountpoint, struct error *error)
+{
+	struct sockaddr_un address;
+	socklen_t length = name_socket(mountpoint, &address);
+	int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	int rc;
+
+	for (int attempt = 0; fd >= 0 && attempt < BIND_ATTEMPTS; attempt++) {
+		if (bind(fd, (struct sockaddr *)&address, length) == 0 &&
+		    listen(fd, SOMAXCONN) == 0)
+			return fd;
+		usleep(BIND_PAUSE_US);
+	}
+	rc = error_from_errno(error, "status and umount will not reach this mount");
+	if (fd >= 0)
+		close(fd);
+	return rc;
+}
+
+int control_accept(int listener)
+{
+	for (;;) {
+		int fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
+
+		if (fd < 0)
+			return -errno;
+		if (peer_is(fd, getuid()))
+			return fd;
+		close(fd);
+	}
+}
+
+int control_request(const struct mountpoint *mountpoint, enum control_request request,
+		    struct error *error)
+{
+	struct sockaddr_un address;
+	socklen_t length = name_socket(mountpoint, &address);
+	int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+	char byte = (char)request;
+
+	if (fd < 0)
+		return error_from_errno(error, "cannot make a socket");
+	if (getuid() && getuid() != mountpoint->owner) {
+		close(fd);
+		return error_set(error, -EACCES, "%s was mounted by another user",
+				 text_escape(mountpoint->path).string);
+	}
+	if (connect(fd, (struct sockaddr *)&address, length) == 0 &&
+	    peer_is(fd, mountpoint->owner) && send(fd, &byte, 1, MSG_NOSIGNAL) == 1)
+		return fd;
+	close(fd);
+	return error_set(error, -ESRCH,
+			 "the process behind %s has died, or is in another network namespace",
+			 text_escape(mountpoint->path).string);
+}
+
+char *control_read_answer(int fd, uint64_t timeout)
+{
+	struct pollfd ready = { .fd = fd, .events = POLLIN };
+	char *answer = NULL;
+	size_t size;
+	FILE *collected = open_memstream(&answer, &size);
+	ssize_t count = -1;
+
+	while (collected &&
+	       poll(&ready, 1, timeout == NEVER ? -1 : (int)(timeout / MILLISECOND)) == 1) {
+		char part[4096];
+
+		count = read(fd, part, sizeof(part));
+		if (count <= 0)
+			break;
+		fwrite(part, 1, (size_t)count, collected);
+	}
+	close(fd);
+	if (collected && fclose(collected) == 0 && count == 0)
+		return answer;
+	free(answer);
+	return NULL;
+}

@@ -1,0 +1,26 @@
+/*
+ * How status and umount reach a mount's process: an abstract socket named after the mount's device
+ * number. It needs no file, and works while the mount does not. A client sends one byte, and reads
+ * the answer to its end.
+ */
+#pragma once
+
+#include "cli/mountpoint.h"
+
+enum control_request {
+	CONTROL_STATUS = 's', /* the answer is the status as JSON */
+	CONTROL_AWAIT =
+		'w', /* it comes when the mount has ended: CONTROL_CLEAN, or what was lost */
+	CONTROL_FORCE = 'f', /* the same, and it ends now */
+};
+
+#define CONTROL_CLEAN "clean"
+
+/* These return a descriptor or a negative errno. Each side accepts only its own user and root. */
+int control_listen(const struct mountpoint *mountpoint, struct error *error);
+int control_accept(int listener);
+int control_request(const struct mountpoint *mountpoint, enum control_request request,
+		    struct error *error);
+
+/* Reads to the end and closes. Returns text to free, or NULL after @timeout of silence. */
+char *control_read_answer(int fd, uint64_t timeout);

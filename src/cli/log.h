@@ -1,0 +1,22 @@
+/* Messages for people: to standard error, or from the background to syslog or a file. */
+#pragma once
+
+#include <syslog.h>
+
+#include "util/error.h"
+
+void log_set_verbosity(unsigned verbosity);
+
+/* From now on messages go to this file as well, and never to syslog. */
+int log_open_file(const char *path, struct error *error);
+
+/* Standard error is about to go. */
+void log_detach(void);
+
+void log_line(int priority, const char *format, ...) PRINTF_LIKE(2);
+
+/* A host_logger. */
+void log_from_host(void *context, int priority, const char *message);
+
+/* Logs the error, and returns EXIT_FAILURE. */
+int fail(const struct error *error);

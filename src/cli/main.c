@@ -1,0 +1,86 @@
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+
+#include "cli/cli.h"
+#include "cli/log.h"
+
+static const struct cli_command *const commands[] = {
+	&mount_command, &umount_command, &status_command, &discover_command, &list_command,
+};
+
+static void print_overview(FILE *out)
+{
+	fputs("Usage: nvmefuse COMMAND [OPTION]... [OPERAND]...\n"
+	      "Shows remote NVMe namespaces as files, without root.\n\n",
+	      out);
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+		fprintf(out, "  %-18s%s\n", commands[i]->name, commands[i]->summary);
+	fputs("\nA TARGET is HOST[:PORT], or nvme+tcp://HOST[:PORT][/SUBNQN[/NSID]].\n"
+	      "See 'nvmefuse COMMAND --help' and nvmefuse(1).\n",
+	      out);
+}
+
+static const struct cli_command *find_command(const char *name)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+		if (strcmp(commands[i]->name, name) == 0)
+			return commands[i];
+	}
+	return NULL;
+}
+
+/* Each queue of each path is a descriptor. */
+static void raise_file_limit(void)
+{
+	struct rlimit limit;
+
+	if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+		limit.rlim_cur = limit.rlim_max;
+		setrlimit(RLIMIT_NOFILE, &limit);
+	}
+}
+
+static int run(const struct cli_command *command, int argc, char **argv)
+{
+	struct arguments arguments;
+	int status = parse_arguments(command, argc, argv, &arguments);
+
+	if (status)
+		return status;
+	log_set_verbosity(arguments.verbosity);
+	raise_file_limit();
+	status = command->run(&arguments);
+	if ((fflush(stdout) != 0 || ferror(stdout)) && !status) {
+		log_line(LOG_ERR, "cannot write the output: %s", strerror(errno));
+		return EXIT_FAILURE;
+	}
+	return status;
+}
+
+int main(int argc, char **argv)
+{
+	const struct cli_command *command;
+
+	if (argc < 2) {
+		print_overview(stderr);
+		return EXIT_USAGE;
+	}
+	if (strcmp(argv[1], "--help") == 0 || strcmp(argv[1], "-h") == 0 ||
+	    strcmp(argv[1], "help") == 0) {
+		print_overview(stdout);
+		return EXIT_SUCCESS;
+	}
+	if (strcmp(argv[1], "--version") == 0 || strcmp(argv[1], "version") == 0) {
+		puts("nvmefuse " VERSION);
+		return EXIT_SUCCESS;
+	}
+	command = find_command(argv[1]);
+	if (!command) {
+		log_line(LOG_ERR, "there is no command \"%s\"; see 'nvmefuse --help'",
+			 text_escape(argv[1]).string);
+		return EXIT_USAGE;
+	}
+	return run(command, argc - 1, argv + 1);
+}

@@ -1,0 +1,155 @@
+#include "cli/mountpoint.h"
+
+#include <fcntl.h>
+#include <libmount.h>
+#include <spawn.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mount.h>
+#include <sys/stat.h>
+#include <sys/statfs.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "cli/log.h"
+#include "util/text.h"
+
+/* realpath() would ask the mounted file system about itself. O_PATH does not. */
+static int canonicalise(const char *path, char *canonical, struct error *error)
+{
+	int fd = open(path, O_PATH | O_CLOEXEC);
+	char link[64];
+	ssize_t length;
+
+	if (fd < 0 && errno == ENOENT)
+		return error_set(error, -ENOENT,
+				 "the mount point %s does not exist; check the name, or create it "
+				 "with mkdir",
+				 text_escape(path).string);
+	if (fd < 0)
+		return error_from_errno(error, "cannot reach the mount point %s",
+					text_escape(path).string);
+	sprintf(link, "/proc/self/fd/%d", fd);
+	length = readlink(link, canonical, PATH_MAX - 1);
+	close(fd);
+	if (length < 0)
+		return error_set(error, -ENOENT, "/proc is not mounted, and mounting needs it");
+	canonical[length] = '\0';
+	return 0;
+}
+
+int mountpoint_find(const char *path, struct mountpoint *mountpoint, struct error *error)
+{
+	struct libmnt_table *table;
+	struct libmnt_fs *entry;
+	char *owner;
+	int rc = canonicalise(path, mountpoint->path, error);
+
+	if (rc)
+		return rc;
+	table = mnt_new_table_from_file("/proc/self/mountinfo");
+	if (!table)
+		return error_from_errno(error, "cannot read /proc/self/mountinfo");
+	entry = mnt_table_find_target(table, mountpoint->path, MNT_ITER_BACKWARD);
+	mountpoint->is_ours = entry && mnt_fs_match_fstype(entry, "fuse.nvmefuse") &&
+			      mnt_fs_get_option(entry, "user_id", &owner, NULL) == 0;
+	if (mountpoint->is_ours) {
+		mountpoint->device = mnt_fs_get_devno(entry);
+		mountpoint->owner = (uid_t)strtoul(owner, NULL, 10);
+	}
+	mnt_unref_table(table);
+	return 0;
+}
+
+int mountpoint_find_ours(const char *path, struct mountpoint *mountpoint, struct error *error)
+{
+	int rc = mountpoint_find(path, mountpoint, error);
+
+	if (!rc && !mountpoint->is_ours)
+		return error_set(error, -EINVAL,
+				 "nvmefuse is not mounted on %s; 'findmnt -t fuse.nvmefuse' shows "
+				 "where it is",
+				 text_escape(path).string);
+	return rc;
+}
+
+static int clear_dead_mount(const struct mountpoint *mountpoint, struct error *error)
+{
+	struct text name = text_escape(mountpoint->path);
+	struct statfs usage;
+
+	if (statfs(mountpoint->path, &usage) == 0 || errno != ENOTCONN)
+		return error_set(error, -EBUSY,
+				 "nvmefuse is already mounted on %s; unmount it with 'nvmefuse "
+				 "umount', or choose another place",
+				 name.string);
+	log_line(LOG_WARNING, "removing a dead mount from %s", name.string);
+	return mountpoint_unmount(mountpoint, true, error);
+}
+
+int mountpoint_prepare(const char *path, struct mountpoint *mountpoint, bool *is_file,
+		       struct error *error)
+{
+	struct text name = text_escape(path);
+	struct stat attributes;
+	int rc = mountpoint_find(path, mountpoint, error);
+
+	if (!rc && mountpoint->is_ours)
+		rc = clear_dead_mount(mountpoint, error);
+	if (rc)
+		return rc;
+	if (stat(mountpoint->path, &attributes) < 0)
+		return error_from_errno(error, "cannot use the mount point %s", name.string);
+	*is_file = S_ISREG(attributes.st_mode);
+	if (!*is_file && !S_ISDIR(attributes.st_mode))
+		return error_set(error, -ENOTDIR,
+				 "the mount point %s is neither a directory nor a regular file; "
+				 "choose one that is",
+				 name.string);
+	if (access(mountpoint->path, W_OK) < 0 && errno == EACCES)
+		return error_set(error, -EACCES,
+				 "you may not write to the mount point %s; choose one that you own",
+				 name.string);
+	return 0;
+}
+
+static int busy(const struct mountpoint *mountpoint, struct error *error)
+{
+	return error_set(error, -EBUSY,
+			 "%s is in use; close its files ('fuser -vm' finds them), or use --force",
+			 text_escape(mountpoint->path).string);
+}
+
+static int run_fusermount(const struct mountpoint *mountpoint, bool lazy, struct error *error)
+{
+	char *argv[] = { "fusermount3", lazy ? "-uzq" : "-uq", "--", (char *)mountpoint->path,
+			 NULL };
+	int status;
+	pid_t pid;
+	int rc = posix_spawnp(&pid, argv[0], NULL, NULL, argv, environ);
+
+	if (rc)
+		return error_set(error, -rc,
+				 "cannot run fusermount3: %s; install the package fuse3",
+				 strerror(rc));
+	if (waitpid(pid, &status, 0) == pid && status == 0)
+		return 0;
+	if (mountpoint->owner != getuid())
+		return error_set(error, -EPERM,
+				 "%s was mounted by another user, who must unmount it",
+				 text_escape(mountpoint->path).string);
+	return lazy ? error_set(error, -EPERM, "fusermount3 cannot unmount %s",
+				text_escape(mountpoint->path).string)
+		    : busy(mountpoint, error);
+}
+
+int mountpoint_unmount(const struct mountpoint *mountpoint, bool lazy, struct error *error)
+{
+	if (umount2(mountpoint->path, UMOUNT_NOFOLLOW | (lazy ? MNT_DETACH : 0)) == 0)
+		return 0;
+	if (errno == EPERM)
+		return run_fusermount(mountpoint, lazy, error);
+	if (errno == EBUSY)
+		return busy(mountpoint, error);
+	return error_from_errno(error, "cannot unmount %s", text_escape(mountpoint->path).string);
+}

@@ -1,0 +1,26 @@
+/* Mount points, looked at without touching the file system on them, which may be dead. */
+#pragma once
+
+#include <limits.h>
+#include <sys/types.h>
+
+#include "util/error.h"
+
+struct mountpoint {
+	char path[PATH_MAX]; /* absolute, without links */
+	bool is_ours;	     /* nvmefuse is mounted there, and the rest is set */
+	dev_t device;
+	uid_t owner;
+};
+
+int mountpoint_find(const char *path, struct mountpoint *mountpoint, struct error *error);
+
+/* The same, but fails unless it is ours. */
+int mountpoint_find_ours(const char *path, struct mountpoint *mountpoint, struct error *error);
+
+/* Checks that it can be mounted on, and clears away a mount whose process has died. */
+int mountpoint_prepare(const char *path, struct mountpoint *mountpoint, bool *is_file,
+		       struct error *error);
+
+/* With @lazy, even if files are open. */
+int mountpoint_unmount(const struct mountpoint *mountpoint, bool lazy, struct error *error);

@@ -1,0 +1,249 @@
+#include "cli/server.h"
+
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+#include <uuid.h>
+
+#include "cli/control.h"
+#include "cli/log.h"
+#include "cli/report.h"
+#include "fuse/fs.h"
+#include "host/namespace.h"
+#include "util/thread.h"
+
+/* Enough for a target that works to finish and flush. */
+#define FORCE_PATIENCE (2 * SECOND)
+
+static const char *eui_name(char *name, const uint8_t *bytes, size_t count)
+{
+	sprintf(name, "eui.%.32s", text_hex(bytes, count).string);
+	return bytes_are_zero(bytes, count) ? NULL : name;
+}
+
+static void add_file(struct fs *fs, struct ns *ns)
+{
+	const struct ns_identity *identity = &ns->identity;
+	struct text file = ns_name(ns);
+	struct text group = text_escape_name(ns->subsystem->nqn);
+	char uuid[48] = "uuid.";
+	char nguid[48];
+	char eui64[48];
+	char member[16];
+	struct device_names names = { .file = file.string,
+				      .group = group.string,
+				      .member = member };
+
+	uuid_unparse_lower(identity->uuid, uuid + strlen(uuid));
+	names.ids[0] = uuid_is_null(identity->uuid) ? NULL : uuid;
+	names.ids[1] = eui_name(nguid, identity->nguid, sizeof(identity->nguid));
+	names.ids[2] = eui_name(eui64, identity->eui64, sizeof(identity->eui64));
+	sprintf(member, "%u", ns->nsid);
+	if (fs_add_device(fs, ns, &names))
+		log_line(LOG_ERR, "cannot show %s: out of memory", file.string);
+}
+
+static void on_namespace(void *context, struct ns *ns, enum ns_event event)
+{
+	if (event == NS_ADDED)
+		add_file(context, ns);
+	else if (event == NS_REMOVED)
+		fs_remove_device(context, ns);
+	else
+		fs_device_changed(context, ns);
+}
+
+char *server_status(void *context)
+{
+	struct server *server = context;
+	json_object *report = report_status(server->host, server->mountpoint.path);
+	char *text = json_format(report);
+
+	json_object_put(report);
+	return text;
+}
+
+static void on_force_timer(struct loop_timer *timer)
+{
+	host_abort(container_of(timer, struct server, force_timer)->host);
+}
+
+static void on_force(struct loop_task *task)
+{
+	struct server *server = container_of(task, struct server, force_task);
+	struct loop *loop = server->host->loop;
+
+	loop_timer_by(loop, &server->force_timer, loop_now(loop) + FORCE_PATIENCE);
+}
+
+void server_request_end(struct server *server, bool force)
+{
+	if (force && !server->ended)
+		loop_post(server->host->loop, &server->force_task);
+	if (!server->ending)
+		sem_post(&server->end_wanted);
+	server->ending = true;
+}
+
+/* A second signal is a demand. */
+static void on_signals(struct loop_io *io, int result)
+{
+	struct server *server = container_of(io, struct server, signals_io);
+	struct signalfd_siginfo signal;
+
+	(void)result;
+	while (read(server->signals, &signal, sizeof(signal)) > 0)
+		server_request_end(server, server->ending);
+	loop_submit(server->loop, io, LOOP_READABLE, server->signals);
+}
+
+static void on_listener(struct loop_io *io, int result)
+{
+	struct server *server = container_of(io, struct server, listener_io);
+
+	if (result == -ECANCELED || server->unmounted || server->ended) {
+		loop_forget(server->loop, server->listener);
+		close(server->listener);
+		return;
+	}
+	clients_accept(server);
+	loop_submit(server->loop, io, LOOP_READABLE, server->listener);
+}
+
+/* The socket's name is free for the next mount as soon as the device number is. */
+static void stop_listening(struct server *server)
+{
+	if (server->listener_io.busy) {
+		clients_accept(server);
+		loop_cancel(server->loop, &server->listener_io);
+	}
+}
+
+static void on_unmounted(struct loop_task *task)
+{
+	struct server *server = container_of(task, struct server, unmounted_task);
+
+	stop_listening(server);
+	server->unmounted = true;
+	server_request_end(server, false);
+}
+
+static void report_unmounted(void *context)
+{
+	struct server *server = context;
+
+	loop_post(server->loop, &server->unmounted_task);
+}
+
+static int begin_listening(void *argument)
+{
+	struct server *server = argument;
+
+	loop_submit(server->loop, &server->signals_io, LOOP_READABLE, server->signals);
+	if (server->listener >= 0 && server->unmounted)
+		close(server->listener);
+	else if (server->listener >= 0)
+		loop_submit(server->loop, &server->listener_io, LOOP_READABLE, server->listener);
+	return 0;
+}
+
+static int catch_signals(struct server *server, struct error *error)
+{
+	sigset_t set;
+
+	sigemptyset(&set);
+	sigaddset(&set, SIGINT);
+	sigaddset(&set, SIGTERM);
+	sigaddset(&set, SIGHUP);
+	pthread_sigmask(SIG_BLOCK, &set, NULL);
+	signal(SIGPIPE, SIG_IGN);
+	server->signals = signalfd(-1, &set, SFD_NONBLOCK | SFD_CLOEXEC);
+	return server->signals < 0 ? error_from_errno(error, "cannot catch signals") : 0;
+}
+
+static void open_control_socket(struct server *server)
+{
+	struct mountpoint mounted;
+	struct error error;
+
+	if (mountpoint_find_ours(server->mountpoint.path, &mounted, &error) == 0)
+		server->listener = control_listen(&mounted, &error);
+	if (server->listener < 0)
+		log_line(LOG_WARNING, "%s", error.text);
+}
+
+int server_start(struct server *server, const struct arguments *arguments, const char *source,
+		 bool single_file, struct error *error)
+{
+	struct fs_options options = {
+		.mountpoint = server->mountpoint.path,
+		.source = source,
+		.mount_options = *arguments->mount_flags ? arguments->mount_flags : NULL,
+		.single_file = single_file,
+		.cache = arguments->cache,
+		.allow_other = arguments->allow_other,
+		.uid = arguments->uid,
+		.gid = arguments->gid,
+		.umask = arguments->umask,
+		.status = server_status,
+		.unmounted = report_unmounted,
+		.context = server,
+	};
+	int rc;
+
+	server->listener = -1;
+	server->signals_io.done = on_signals;
+	server->listener_io.done = on_listener;
+	server->unmounted_task.run = on_unmounted;
+	server->force_task.run = on_force;
+	server->force_timer.fire = on_force_timer;
+	list_init(&server->clients);
+	sem_init(&server->end_wanted, 0, 0);
+	rc = catch_signals(server, error);
+	if (!rc)
+		rc = loop_spawn(LOOP_EPOLL, "nvmefuse-server", &server->loop, error);
+	if (!rc)
+		rc = fs_create(server->host, &options, &server->fs, error);
+	if (rc)
+		return rc;
+	host_watch(server->host, on_namespace, server->fs);
+	rc = fs_mount(server->fs, error);
+	if (rc)
+		return rc;
+	open_control_socket(server);
+	return fiber_call(server->loop, begin_listening, server) ? error_no_memory(error) : 0;
+}
+
+void server_wait(struct server *server)
+{
+	semaphore_wait(&server->end_wanted);
+}
+
+static int say_farewell(void *argument)
+{
+	struct server *server = argument;
+
+	stop_listening(server);
+	server->ended = true;
+	clients_dismiss(server);
+	return 0;
+}
+
+int server_end(struct server *server, int status)
+{
+	if (server->fs)
+		fs_refuse_io(server->fs);
+	if (host_close(server->host, server->host->options.io_timeout, &server->outcome))
+		status = fail(&server->outcome);
+	if (server->fs)
+		fs_destroy(server->fs);
+	if (server->loop) {
+		fiber_call(server->loop, say_farewell, server);
+		loop_join(server->loop);
+		loop_destroy(server->loop);
+	}
+	host_destroy(server->host);
+	return status;
+}

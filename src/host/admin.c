@@ -1,0 +1,211 @@
+/* Bringing an association up and down. */
+#include "host/admin.h"
+
+#include <string.h>
+
+#define SHUTDOWN_TIMEOUT (5 * SECOND)
+#define LONGEST_POLL (100 * MILLISECOND)
+
+/* Learns from a refusal how to ask instead. Returns false if there is no other way. */
+static bool adapt_to_refusal(struct admin *admin, const struct connect_request *request,
+			     const struct error *error)
+{
+	struct link_config *config = &admin->queue.link.config;
+	unsigned code = status_code(error->status);
+
+	/* Linux's target, set to take no data in capsules, takes none for Connect either. */
+	if (code == SC_SGL_OFFSET_INVALID && !config->bare_fabrics) {
+		config->bare_fabrics = true;
+		return true;
+	}
+	if (code == SC_CONNECT_INVALID_PARAMETERS && request->refused_field == REFUSED_CNTLID &&
+	    request->cntlid == CNTLID_DYNAMIC && *admin->target.subnqn) {
+		admin->target.cntlid = CNTLID_ANY_STATIC;
+		return true;
+	}
+	return false;
+}
+
+static int connect_to(struct admin *admin, const struct endpoint *endpoint, struct error *error)
+{
+	struct connect_request request;
+	int rc;
+
+	admin->queue.link.config = (struct link_config){
+		.options = &admin->options->link,
+		.address = &admin->target.address,
+		.endpoint = *endpoint,
+		.entries = ADMIN_QUEUE_SIZE,
+		.max_transfer = MAX_TRANSFER,
+	};
+	do {
+		request = (struct connect_request){
+			.options = admin->options,
+			.subnqn = admin_subnqn(admin),
+			.keep_alive = admin->keep_alive,
+			.cntlid = admin->target.cntlid,
+		};
+		rc = queue_connect(&admin->queue, &request, error);
+	} while (rc && adapt_to_refusal(admin, &request, error));
+	if (rc)
+		return rc;
+	admin->cntlid = request.cntlid;
+	/* A static controller keeps its state, so we come back to the same one. */
+	if (admin->target.cntlid == CNTLID_ANY_STATIC)
+		admin->target.cntlid = request.cntlid;
+	return 0;
+}
+
+static int resolve_and_connect(struct admin *admin, struct error *error)
+{
+	uint64_t deadline = loop_now(fiber_loop()) + admin->options->connect_timeout;
+	struct endpoints endpoints;
+	int rc = address_resolve(&admin->target.address, &admin->queue.link, deadline, &endpoints,
+				 error);
+
+	if (rc)
+		return rc;
+	rc = connect_to(admin, &endpoints.list[0], error);
+	/* A name's other addresses are tried until one of them answers as a target. */
+	for (unsigned i = 1; rc && !error->status && i < endpoints.count; i++) {
+		struct error later;
+		int later_rc = connect_to(admin, &endpoints.list[i], &later);
+
+		if (!later_rc)
+			return 0;
+		if (rc == -ECONNREFUSED || rc == -ENETUNREACH || later.status) {
+			*error = later;
+			rc = later_rc;
+		}
+	}
+	return rc;
+}
+
+static int await_status(struct admin *admin, uint32_t mask, uint32_t wanted, uint64_t timeout,
+			const char *what, struct error *error)
+{
+	struct loop *loop = fiber_loop();
+	uint64_t deadline = loop_now(loop) + timeout;
+
+	for (uint64_t pause = MILLISECOND;; pause = MIN(2 * pause, LONGEST_POLL)) {
+		uint64_t csts;
+		uint64_t next_poll;
+		int rc = admin_get_property(admin, PROPERTY_CSTS, &csts, error);
+
+		if (rc)
+			return rc;
+		if (csts & CSTS_FATAL)
+			return error_set(
+				error, -EIO,
+				"the controller reports a fatal status; see the target's log");
+		if ((csts & mask) == wanted)
+			return 0;
+		if (loop_now(loop) >= deadline)
+			return error_set(
+				error, -ETIMEDOUT,
+				"the controller did not %s within %g s; see the target's log", what,
+				in_seconds(timeout));
+		next_poll = loop_now(loop) + pause;
+		while (!link_wait(&admin->queue.link, next_poll))
+			continue;
+	}
+}
+
+static int enable(struct admin *admin, struct error *error)
+{
+	int rc = admin_get_property(admin, PROPERTY_CAP, &admin->cap, error);
+
+	if (rc)
+		return rc;
+	admin->cc = CC_ENABLE | CC_ENTRY_SIZES | CAP_MPSMIN(admin->cap) << CC_MPS_SHIFT;
+	/* With all command sets on, a zoned namespace is listed and we can say why it has no file.
+	 */
+	if (admin->cap & CAP_CSS_IO_SETS)
+		admin->cc |= CC_CSS_ALL_SETS;
+	rc = admin_set_property(admin, PROPERTY_CC, admin->cc, error);
+	if (rc)
+		return rc;
+	return await_status(admin, CSTS_READY, CSTS_READY, CAP_TIMEOUT(admin->cap) + SECOND,
+			    "become ready", error);
+}
+
+static int identify(struct admin *admin, struct error *error)
+{
+	struct id_ctrl id;
+	int rc = admin_identify(admin, CNS_CONTROLLER, 0, &id, error);
+
+	if (rc)
+		return rc;
+	parse_id_ctrl(&id, 12 + CAP_MPSMIN(admin->cap), &admin->info);
+	if (admin->info.cntlid != admin->cntlid)
+		return error_set(error, -EPROTO,
+				 "the controller calls itself %u, but Connect gave %u",
+				 admin->info.cntlid, admin->cntlid);
+	return 0;
+}
+
+/* Controllers round the timeout up, and the wait for ghost writes rests on the true one. */
+static int learn_keep_alive(struct admin *admin, struct error *error)
+{
+	uint64_t granularity = admin->info.keep_alive_granularity;
+	uint32_t reported = 0;
+	int rc = admin_feature(admin, OP_GET_FEATURES, FEATURE_KEEP_ALIVE_TIMER, &reported, error);
+
+	if (rc && !error->status)
+		return rc;
+	if (granularity)
+		admin->keep_alive = roundup(admin->keep_alive, granularity);
+	if (!rc)
+		admin->keep_alive = MAX(admin->keep_alive, reported * MILLISECOND);
+	return 0;
+}
+
+int admin_open(struct admin *admin, uint64_t keep_alive, struct error *error)
+{
+	int rc;
+
+	if (admin->target.needs_secure_channel)
+		return error_set(error, -ENOKEY, "the target requires TLS, which is not supported");
+	admin->keep_alive = keep_alive;
+	admin->notices = 0;
+	admin->info = (struct ctrl_info){ 0 };
+	rc = resolve_and_connect(admin, error);
+	if (!rc)
+		rc = enable(admin, error);
+	if (!rc && keep_alive)
+		admin_start_keep_alive(admin);
+	if (!rc)
+		rc = identify(admin, error);
+	if (!rc && keep_alive)
+		rc = learn_keep_alive(admin, error);
+	if (rc)
+		admin_close(admin);
+	return rc;
+}
+
+void admin_close(struct admin *admin)
+{
+	queue_close(&admin->queue);
+	loop_timer_stop(&admin->keep_alive_timer);
+}
+
+int admin_shut_down(struct admin *admin, struct error *error)
+{
+	int rc;
+
+	/* A controller that is shutting down takes only Fabrics commands. */
+	admin->cc |= CC_SHUTDOWN_NORMAL;
+	rc = admin_set_property(admin, PROPERTY_CC, admin->cc, error);
+	if (!rc)
+		rc = await_status(admin, CSTS_SHUTDOWN_MASK, CSTS_SHUTDOWN_DONE, SHUTDOWN_TIMEOUT,
+				  "finish shutting down", error);
+	admin_close(admin);
+	return rc;
+}
+
+void admin_cancel(struct admin *admin)
+{
+	admin->queue.link.cancelled = true;
+	link_fail(&admin->queue.link, -ECANCELED, "the connection was cancelled");
+	fiber_wake(admin_changed(admin));
+}

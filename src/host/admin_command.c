@@ -1,0 +1,119 @@
+/* The admin and Fabrics commands that a fiber sends and waits for. */
+#include "host/admin.h"
+
+#define ADMIN_RETRIES 5
+#define LOG_PIECE (256 * KIB)
+#define LOG_RETAIN_EVENT (1U << 15)
+
+/* Many targets leave DNR clear on lasting errors, so only a stated reason earns a retry. */
+static bool worth_retrying(uint16_t status)
+{
+	return !(status & STATUS_DNR) &&
+	       (status_code(status) == SC_TRANSIENT_TRANSPORT_ERROR || status_retry_delay(status));
+}
+
+int admin_execute(struct admin *admin, struct command *command, const char *what,
+		  struct error *error)
+{
+	const struct options *options = admin->options;
+
+	/* Where keep-alives run, they notice a dead target, and a slow command can be given time.
+	 */
+	if (!command->timeout)
+		command->timeout = list_linked(&admin->keep_alive_timer.link) &&
+						   !(admin->cc & CC_SHUTDOWN_MASK)
+					   ? options->io_timeout
+					   : options->connect_timeout;
+	for (unsigned retries = 0;; retries++) {
+		int rc = queue_execute(&admin->queue, command, what, error);
+		uint64_t retry_at;
+
+		if (!rc || retries == ADMIN_RETRIES || !worth_retrying(error->status))
+			return rc;
+		retry_at = loop_now(fiber_loop()) +
+			   admin->info.retry_delays[status_retry_delay(error->status)];
+		while (!link_wait(&admin->queue.link, retry_at))
+			continue;
+	}
+}
+
+static struct command property_command(enum fabrics_type type, enum property property)
+{
+	struct command command = { .capsule.sqe.opcode = OP_FABRICS };
+
+	command.capsule.sqe.fctype = type;
+	command.capsule.sqe.property.is_64_bits = property == PROPERTY_CAP;
+	command.capsule.sqe.property.offset = htole32(property);
+	return command;
+}
+
+int admin_get_property(struct admin *admin, enum property property, uint64_t *value,
+		       struct error *error)
+{
+	struct command command = property_command(FCTYPE_PROPERTY_GET, property);
+	int rc = admin_execute(admin, &command, "Property Get", error);
+
+	*value = command_result(&command);
+	return rc;
+}
+
+int admin_set_property(struct admin *admin, enum property property, uint32_t value,
+		       struct error *error)
+{
+	struct command command = property_command(FCTYPE_PROPERTY_SET, property);
+
+	command.capsule.sqe.property.value = htole64(value);
+	return admin_execute(admin, &command, "Property Set", error);
+}
+
+int admin_identify(struct admin *admin, enum identify_cns cns, uint32_t nsid, void *data,
+		   struct error *error)
+{
+	struct command command = { .capsule = { .data = data, .length = IDENTIFY_SIZE } };
+
+	command.capsule.sqe =
+		(struct sqe){ .opcode = OP_IDENTIFY, .nsid = htole32(nsid), .cdw10 = htole32(cns) };
+	return admin_execute(admin, &command, "Identify", error);
+}
+
+int admin_get_log(struct admin *admin, uint8_t log, uint32_t nsid, uint64_t offset, void *data,
+		  size_t length, struct error *error)
+{
+	size_t limit = MIN(MIN(admin->info.max_transfer, admin->queue.link.config.max_transfer),
+			   LOG_PIECE);
+	int rc = 0;
+
+	for (size_t done = 0; done < length && !rc; done += limit) {
+		uint32_t piece = (uint32_t)MIN(limit, length - done);
+		uint32_t dwords = piece / 4 - 1;
+		uint32_t retain = done + piece < length ? LOG_RETAIN_EVENT : 0;
+		struct command command = { .capsule = { .data = (char *)data + done,
+							.length = piece } };
+
+		command.capsule.sqe = (struct sqe){
+			.opcode = OP_GET_LOG_PAGE,
+			.nsid = htole32(nsid),
+			.cdw10 = htole32(dwords << 16 | retain | log),
+			.cdw11 = htole32(dwords >> 16),
+			.cdw12 = htole32((uint32_t)(offset + done)),
+			.cdw13 = htole32((offset + done) >> 32),
+		};
+		rc = admin_execute(admin, &command, "Get Log Page", error);
+	}
+	return rc;
+}
+
+int admin_feature(struct admin *admin, enum admin_opcode opcode, enum feature_id feature,
+		  uint32_t *value, struct error *error)
+{
+	struct command command = { 0 };
+	int rc;
+
+	command.capsule.sqe = (struct sqe){ .opcode = opcode,
+					    .cdw10 = htole32(feature),
+					    .cdw11 = htole32(*value) };
+	rc = admin_execute(admin, &command,
+			   opcode == OP_SET_FEATURES ? "Set Features" : "Get Features", error);
+	*value = (uint32_t)command_result(&command);
+	return rc;
+}

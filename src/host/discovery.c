@@ -1,0 +1,140 @@
+#include "host/discovery.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#define PERSISTENT_KEEP_ALIVE (30 * SECOND)
+#define MAX_READS 10
+
+static int open_port(struct admin *admin, bool persistent, struct error *error)
+{
+	int rc = admin_open(admin, persistent ? PERSISTENT_KEEP_ALIVE : 0, error);
+
+	/* That is how a controller without notices refuses a keep-alive timeout. */
+	if (rc && persistent && status_code(error->status) == SC_CONNECT_INVALID_PARAMETERS)
+		return admin_open(admin, 0, error);
+	if (rc || !persistent)
+		return rc;
+	if (!(admin->info.notices & NOTICE_DISCOVERY))
+		admin->keep_alive = 0;
+	rc = admin_enable_notices(admin, NOTICE_DISCOVERY, error);
+	if (rc)
+		admin_close(admin);
+	return rc;
+}
+
+static int open_usual_ports(struct admin *admin, bool persistent, struct error *error)
+{
+	struct address *address = &admin->target.address;
+	struct error second;
+
+	strcpy(address->service, DISCOVERY_PORT);
+	if (!open_port(admin, persistent, error))
+		return 0;
+	if (error->code == -EHOSTUNREACH) {
+		*address->service = '\0';
+		return error_prefix(error, "%s: ", address_name(address).string);
+	}
+	error_prefix(error, "%s: ", address_name(address).string);
+	strcpy(address->service, NVME_PORT);
+	if (!open_port(admin, persistent, &second))
+		return 0;
+	/* The port where something answered has the more to say. */
+	if (second.code != -ECONNREFUSED || error->code == -ECONNREFUSED) {
+		*error = second;
+		error_prefix(error, "%s (after port %s): ", address_name(address).string,
+			     DISCOVERY_PORT);
+	}
+	*address->service = '\0';
+	return error->code;
+}
+
+int discovery_open(struct admin *admin, bool persistent, struct error *error)
+{
+	if (!*admin->target.address.service)
+		return open_usual_ports(admin, persistent, error);
+	if (open_port(admin, persistent, error))
+		return error_prefix(error, "%s: ", address_name(&admin->target.address).string);
+	return 0;
+}
+
+static int read_header(struct admin *admin, struct discovery_header *header, struct error *error)
+{
+	int rc = admin_get_log(admin, LID_DISCOVERY, 0, 0, header, sizeof(*header), error);
+
+	if (rc)
+		return status_code(error->status) == SC_DISCOVER_RESTART ? -EAGAIN : rc;
+	if (header->recfmt)
+		return error_set(error, -EPROTO, "the discovery log has the unknown format %u",
+				 le16toh(header->recfmt));
+	if (le64toh(header->numrec) > MAX_DISCOVERY_ENTRIES)
+		return error_set(error, -E2BIG,
+				 "the discovery log has %" PRIu64
+				 " entries, over the limit of %d; name the subsystem with -n",
+				 le64toh(header->numrec), MAX_DISCOVERY_ENTRIES);
+	return 0;
+}
+
+static bool same_generation(const struct discovery_header *a, const struct discovery_header *b)
+{
+	return a->genctr == b->genctr && a->numrec == b->numrec;
+}
+
+/* Returns -EAGAIN if the log changed meanwhile. It never reads past the end, which some punish. */
+static int read_whole(struct admin *admin, const struct discovery_header *before,
+		      struct discovery_log *log, size_t size, struct error *error)
+{
+	struct discovery_header after;
+	struct error later;
+	int rc = admin_get_log(admin, LID_DISCOVERY, 0, 0, log, size, error);
+	int later_rc;
+
+	if (rc && !error->status)
+		return rc;
+	if (rc && status_code(error->status) == SC_DISCOVER_RESTART)
+		return -EAGAIN;
+	later_rc = read_header(admin, &after, &later);
+	if (later_rc) {
+		*error = later;
+		return later_rc;
+	}
+	if (!same_generation(before, &after) || (!rc && !same_generation(before, &log->header)))
+		return -EAGAIN;
+	return rc;
+}
+
+static int read_once(struct admin *admin, struct discovery_log **result, struct error *error)
+{
+	struct discovery_header header;
+	struct discovery_log *log;
+	size_t size;
+	int rc = read_header(admin, &header, error);
+
+	if (rc)
+		return rc;
+	size = sizeof(*log) + (size_t)le64toh(header.numrec) * sizeof(log->entries[0]);
+	log = malloc(size);
+	if (!log)
+		return error_no_memory(error);
+	rc = read_whole(admin, &header, log, size, error);
+	if (rc)
+		free(log);
+	else
+		*result = log;
+	return rc;
+}
+
+int discovery_read(struct admin *admin, struct discovery_log **log, struct error *error)
+{
+	int rc = -EAGAIN;
+
+	for (unsigned reads = 0; rc == -EAGAIN && reads < MAX_READS; reads++)
+		rc = read_once(admin, log, error);
+	if (rc == -EAGAIN)
+		error_format(error, rc,
+			     "the discovery log changed during each of %d readings; try again",
+			     MAX_READS);
+	if (rc)
+		error_prefix(error, "%s: ", address_name(&admin->target.address).string);
+	return rc;
+}

@@ -1,0 +1,269 @@
+#include "host/options.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <uuid.h>
+
+#define DEFAULT_KEEP_ALIVE (5 * SECOND)
+
+/* A little under what KATO's 32 bits of milliseconds hold. */
+#define MAX_SECONDS 4000000
+
+void options_init(struct options *options)
+{
+	*options = (struct options){
+		.queue_size = 128,
+		.link.tos = -1,
+		.keep_alive = DEFAULT_KEEP_ALIVE,
+		.connect_timeout = 5 * SECOND,
+		.io_timeout = 30 * SECOND,
+		.reconnect_delay = 10 * SECOND,
+		.ctrl_loss = 600 * SECOND,
+		.fast_io_fail = NEVER,
+	};
+}
+
+static int choose(const char *value, const char *const *choices, size_t count)
+{
+	for (size_t i = 0; i < count; i++) {
+		if (strcasecmp(value, choices[i]) == 0)
+			return (int)i;
+	}
+	return -1;
+}
+
+int parse_switch(const char *value, void *field, struct error *error)
+{
+	static const char *const words[] = { "0", "1", "false", "true", "no", "yes", "off", "on" };
+	int index = value ? choose(value, words, ARRAY_SIZE(words)) : 1;
+
+	if (index < 0)
+		return error_set(error, -EINVAL, "takes no value, or true or false");
+	*(bool *)field = index % 2;
+	return 0;
+}
+
+int parse_string(const char *value, void *field, struct error *error)
+{
+	(void)error;
+	*(const char **)field = value;
+	return 0;
+}
+
+int parse_bounded(const char *value, unsigned min, unsigned max, unsigned *field,
+		  struct error *error)
+{
+	uint64_t number;
+
+	if (!text_to_number(value, max, &number) || number < min)
+		return error_set(error, -EINVAL, "must be a number from %u to %u, not \"%s\"", min,
+				 max, text_escape(value).string);
+	*field = (unsigned)number;
+	return 0;
+}
+
+/* Not strtod(), whose decimal point depends on the locale of the program that we are part of. */
+static bool to_duration(const char *value, uint64_t *duration)
+{
+	char whole[16];
+	char *fraction = NULL;
+	uint64_t number;
+
+	if (!text_copy(whole, sizeof(whole), value))
+		return false;
+	fraction = strchr(whole, '.');
+	if (fraction)
+		*fraction++ = '\0';
+	if (!text_to_number(whole, MAX_SECONDS, &number))
+		return false;
+	*duration = number * SECOND;
+	if (!fraction)
+		return true;
+	if (strlen(fraction) > 3 || !text_to_number(fraction, 999, &number))
+		return false;
+	for (size_t digits = strlen(fraction); digits < 3; digits++)
+		number *= 10;
+	*duration += number * MILLISECOND;
+	return true;
+}
+
+int parse_seconds(const char *value, void *field, struct error *error)
+{
+	if (!to_duration(value, field) || !*(uint64_t *)field)
+		return error_set(error, -EINVAL,
+				 "must be seconds above 0, such as 5 or 0.5, not \"%s\"",
+				 text_escape(value).string);
+	return 0;
+}
+
+/* 0 means the default, as to nvme-cli: these transports may not go without keep-alive. */
+static int parse_keep_alive(const char *value, void *field, struct error *error)
+{
+	*(uint64_t *)field = DEFAULT_KEEP_ALIVE;
+	return strcmp(value, "0") == 0 ? 0 : parse_seconds(value, field, error);
+}
+
+static int parse_patience(const char *value, void *field, struct error *error)
+{
+	if (strcmp(value, "-1") == 0 || strcmp(value, "off") == 0)
+		*(uint64_t *)field = NEVER;
+	else if (!to_duration(value, field))
+		return error_set(error, -EINVAL, "must be seconds, or -1 for no limit, not \"%s\"",
+				 text_escape(value).string);
+	return 0;
+}
+
+int parse_hostnqn(const char *value, void *field, struct error *error)
+{
+	if (strncmp(value, "nqn.", 4) != 0 || strchr(value, ' ') ||
+	    strcmp(text_escape(value).string, value) != 0)
+		return error_set(error, -EINVAL,
+				 "must be an NQN such as nqn.2026-01.org.example:host, not \"%s\"",
+				 text_escape(value).string);
+	if (!text_copy(field, NQN_MAX_LENGTH + 1, value))
+		return error_set(error, -EINVAL, "is longer than an NQN's %d bytes",
+				 NQN_MAX_LENGTH);
+	return 0;
+}
+
+int parse_hostid(const char *value, void *field, struct error *error)
+{
+	if (uuid_parse(value, field) != 0 || uuid_is_null(field))
+		return error_set(error, -EINVAL, "must be a UUID other than zero, not \"%s\"",
+				 text_escape(value).string);
+	return 0;
+}
+
+static int parse_io_queues(const char *value, void *field, struct error *error)
+{
+	int rc = parse_bounded(value, 0, UINT16_MAX, field, error);
+
+	*(unsigned *)field = MIN(*(unsigned *)field, MAX_WORKERS);
+	return rc;
+}
+
+static int parse_queue_size(const char *value, void *field, struct error *error)
+{
+	return parse_bounded(value, 2, 1U << CID_SLOT_BITS, field, error);
+}
+
+static int parse_tos(const char *value, void *field, struct error *error)
+{
+	*(int *)field = -1;
+	return strcmp(value, "-1") == 0 ? 0 : parse_bounded(value, 0, UINT8_MAX, field, error);
+}
+
+static int parse_source_address(const char *value, void *field, struct error *error)
+{
+	struct link_options *link = field;
+	struct endpoint endpoint;
+
+	if (!endpoint_parse(value, &endpoint) ||
+	    !text_copy(link->source_address, sizeof(link->source_address), value))
+		return error_set(error, -EINVAL,
+				 "must be an IP address of this machine, not \"%s\"",
+				 text_escape(value).string);
+	return 0;
+}
+
+static int parse_interface(const char *value, void *field, struct error *error)
+{
+	struct link_options *link = field;
+
+	if (!text_copy(link->interface, sizeof(link->interface), value))
+		return error_set(error, -EINVAL, "is too long for the name of an interface");
+	return 0;
+}
+
+static int parse_policy(const char *value, void *field, struct error *error)
+{
+	static const char *const policies[] = { "round-robin", "queue-depth" };
+	int index = choose(value, policies, ARRAY_SIZE(policies));
+
+	if (index < 0)
+		return error_set(error, -EINVAL, "must be round-robin or queue-depth");
+	*(enum path_policy *)field = index;
+	return 0;
+}
+
+static int parse_event_loop(const char *value, void *field, struct error *error)
+{
+	static const char *const kinds[] = { "auto", "io_uring", "epoll" };
+	int index = choose(value, kinds, ARRAY_SIZE(kinds));
+
+	if (index < 0)
+		return error_set(error, -EINVAL, "must be auto, io_uring or epoll");
+	*(enum loop_kind *)field = index;
+	return 0;
+}
+
+#define AT(field) offsetof(struct options, field)
+
+/* clang-format off */
+const struct option_spec host_options[] = {
+	{ "hostnqn", 'q', "NQN", "the NQN that we present", parse_hostnqn, AT(hostnqn) },
+	{ "hostid", 'I', "UUID", "the host identifier", parse_hostid, AT(hostid) },
+	{ "host-traddr", 'w', "ADDRESS", "the local address", parse_source_address, AT(link) },
+	{ "host-iface", 'f', "NAME", "the local interface", parse_interface, AT(link) },
+	{ "nr-io-queues", 'i', "N", "I/O queues a path, each with a thread",
+	  parse_io_queues, AT(io_queues) },
+	{ "queue-size", 'Q', "N", "entries of an I/O queue (128)",
+	  parse_queue_size, AT(queue_size) },
+	{ "hdr-digest", 'g', NULL, "checksum PDU headers", parse_switch, AT(link.header_digest) },
+	{ "data-digest", 'G', NULL, "checksum data", parse_switch, AT(link.data_digest) },
+	{ "tos", 'T', "N", "the IP type of service", parse_tos, AT(link.tos) },
+	{ "disable-sqflow", 0, NULL, "ask for no submission queue flow control",
+	  parse_switch, AT(disable_sqflow) },
+	{ "keep-alive-tmo", 'k', "SECONDS", "the keep-alive timeout (5)",
+	  parse_keep_alive, AT(keep_alive) },
+	{ "connect-timeout", 0, "SECONDS", "the wait for each step of connecting (5)",
+	  parse_seconds, AT(connect_timeout) },
+	{ "io-timeout", 0, "SECONDS", "the wait for a command (30)",
+	  parse_seconds, AT(io_timeout) },
+	{ "reconnect-delay", 'c', "SECONDS", "the longest pause between attempts (10)",
+	  parse_seconds, AT(reconnect_delay) },
+	{ "ctrl-loss-tmo", 'l', "SECONDS", "when to give a path up (600; -1: never)",
+	  parse_patience, AT(ctrl_loss) },
+	{ "fast_io_fail_tmo", 'F', "SECONDS", "when I/O stops waiting for a path (off)",
+	  parse_patience, AT(fast_io_fail) },
+	{ "policy", 0, "NAME", "round-robin or queue-depth", parse_policy, AT(policy) },
+	{ "persistent", 'p', NULL, "follow discovery for named subsystems too",
+	  parse_switch, AT(persistent) },
+	{ "read-only", 0, NULL, "never write", parse_switch, AT(read_only) },
+	{ "event-loop", 0, "NAME", "auto, io_uring or epoll", parse_event_loop, AT(event_loop) },
+	{ .name = "nr-write-queues", .letter = 'W', .argument = "N" },
+	{ .name = "nr-poll-queues", .letter = 'P', .argument = "N" },
+	{ .name = "duplicate-connect", .letter = 'D' },
+	{ 0 },
+};
+/* clang-format on */
+
+bool option_has_name(const struct option_spec *option, const char *name)
+{
+	const char *a = option->name;
+	const char *b = name;
+	for (; *a && *b; a++, b++) {
+		if (*a != *b && !(strchr("-_", *a) && strchr("-_", *b)))
+			return false;
+	}
+	return *a == *b;
+}
+
+const struct option_spec *option_find(const struct option_spec *table, const char *name)
+{
+	for (; table->name; table++) {
+		if (option_has_name(table, name))
+			return table;
+	}
+	return NULL;
+}
+
+int option_apply(const struct option_spec *option, void *settings, const char *value,
+		 struct error *error)
+{
+	if (option->argument && !value)
+		return error_set(error, -EINVAL, "--%s needs a value", option->name);
+	if (option->parse && option->parse(value, (char *)settings + option->offset, error))
+		return error_prefix(error, "--%s ", option->name);
+	return 0;
+}

@@ -1,0 +1,68 @@
+/* Every setting of a host, and the one table through which all of them are set by name. */
+#pragma once
+
+#include "loop/loop.h"
+#include "transport/transport.h"
+
+#define MAX_WORKERS 64
+
+enum path_policy {
+	POLICY_ROUND_ROBIN,
+	POLICY_QUEUE_DEPTH
+};
+
+struct options {
+	char hostnqn[NQN_MAX_LENGTH + 1];
+	uint8_t hostid[16];
+
+	unsigned io_queues; /* 0 chooses from the number of CPUs */
+	unsigned queue_size;
+	bool disable_sqflow;
+	struct link_options link;
+
+	uint64_t keep_alive;
+	uint64_t connect_timeout;
+	uint64_t io_timeout;
+	uint64_t reconnect_delay;
+	uint64_t ctrl_loss;    /* may be NEVER */
+	uint64_t fast_io_fail; /* may be NEVER */
+
+	enum path_policy policy;
+	enum loop_kind event_loop;
+	bool persistent;
+	bool read_only;
+};
+
+struct option_spec {
+	const char *name;
+	char letter;
+	const char *argument; /* its placeholder in the help, or NULL for a switch */
+	const char *help;     /* NULL for an option of nvme-cli that means nothing here */
+	int (*parse)(const char *value, void *field, struct error *error);
+	size_t offset;
+};
+
+/* Ends with an entry that has no name. */
+extern const struct option_spec host_options[];
+
+void options_init(struct options *options);
+
+/* Both take '-' and '_' as the same. */
+bool option_has_name(const struct option_spec *option, const char *name);
+const struct option_spec *option_find(const struct option_spec *table, const char *name);
+
+/* @value may be NULL for a switch. @settings is the structure that the option's table describes. */
+int option_apply(const struct option_spec *option, void *settings, const char *value,
+		 struct error *error);
+
+/* Parsers that other tables share: a bool, and a const char * that points at the value. */
+int parse_switch(const char *value, void *field, struct error *error);
+int parse_string(const char *value, void *field, struct error *error);
+
+/* A duration in seconds, above zero. */
+int parse_seconds(const char *value, void *field, struct error *error);
+
+int parse_bounded(const char *value, unsigned min, unsigned max, unsigned *field,
+		  struct error *error);
+int parse_hostnqn(const char *value, void *field, struct error *error);
+int parse_hostid(const char *value, void *field, struct error *error);

@@ -1,0 +1,8 @@
+/* Commands that someone else has composed. For threads that are not the host's own. */
+#pragma once
+
+#include "host/queue.h"
+#include "host/subsystem.h"
+
+/* Sends it once, on the subsystem's first live path, and waits. */
+int passthrough_admin(struct subsystem *subsystem, struct capsule *capsule, struct error *error);

@@ -1,0 +1,115 @@
+/* What becomes of an I/O command when its queue hands it back: done, again, or failed. */
+#include "host/ctrl.h"
+#include "host/route.h"
+
+#define MAX_RETRIES 5
+
+/* These are not the command's fault, but one that brings its path down each time has to end. */
+#define MAX_LOSSES 50
+#define MAX_PATH_ERRORS 300
+
+static void count_success(struct lane *lane, struct ns_command *command)
+{
+	struct lane_counters *all = &lane->counters;
+	struct io_counters *counters = command->opcode == OP_READ ? &all->reads
+				       : is_write(command)	  ? &all->writes
+								  : &all->flushes;
+	uint64_t path = PATH_BIT(lane->ctrl->index);
+
+	counter_add(&counters->commands, 1);
+	counter_add(&counters->bytes, command->length);
+	counter_add(&counters->time, loop_now(lane->worker->loop) - command->command.sent_at);
+	if (is_write(command) && !(command->control & RW_FUA) &&
+	    lane->ctrl->admin.info.volatile_cache && !(command->ns->unflushed & path))
+		command->ns->unflushed |= path;
+}
+
+/* The controller's timer may have just been reset, and with TBKAS it looks only once a period. */
+static uint64_t ghost_time(const struct admin *admin)
+{
+	return admin->keep_alive * (admin->info.traffic_keeps_alive ? 3 : 2);
+}
+
+static bool retry_after_loss(struct lane *lane, struct ns_command *command, enum outcome outcome)
+{
+	if (outcome == OUTCOME_UNSENT)
+		return true;
+	if (is_write(command)) {
+		lane->lost_writes = true;
+		command->ghost_until = clock_now() + ghost_time(&lane->ctrl->admin);
+		command->not_before = command->ghost_until;
+	}
+	if (outcome == OUTCOME_TIMED_OUT)
+		return command->retries++ < MAX_RETRIES;
+	return command->losses++ < MAX_LOSSES;
+}
+
+static bool retry_after_status(struct lane *lane, struct ns_command *command)
+{
+	struct ctrl *ctrl = lane->ctrl;
+	uint16_t status = command->status;
+
+	if (status_code(status) == SC_INVALID_NAMESPACE) {
+		/* It may be gone from this path only. The scan decides, and so gives the errno. */
+		ctrl_suspect(ctrl, NOTICE_NAMESPACES);
+		command->avoid |= PATH_BIT(ctrl->index);
+		return command->retries++ < MAX_RETRIES;
+	}
+	if (status_is_path_error(status)) {
+		/* DNR speaks for this path. Another may still do. */
+		ctrl_suspect(ctrl, NOTICE_ANA);
+		command->avoid |= PATH_BIT(ctrl->index);
+		if ((status & STATUS_DNR) && !(command->ns->usable & ~command->avoid))
+			return false;
+		return command->path_errors++ < MAX_PATH_ERRORS;
+	}
+	if (status & STATUS_DNR)
+		return false;
+	command->not_before = loop_now(lane->worker->loop) +
+			      ctrl->admin.info.retry_delays[status_retry_delay(status)];
+	return command->retries++ < MAX_RETRIES;
+}
+
+static void log_failure(struct lane *lane, const struct ns_command *command)
+{
+	uint64_t now = loop_now(lane->worker->loop);
+	const char *name = command->opcode == OP_READ ? "a read"
+			   : is_write(command)	      ? "a write"
+						      : "a flush";
+
+	counter_add(&lane->counters.errors, 1);
+	if (command->status)
+		lane->counters.last_status = command->status;
+	if (lane->error_logged_at && now < lane->error_logged_at + SECOND)
+		return;
+	lane->error_logged_at = now;
+	host_log(lane->worker->host, LOG_ERR, "%s: %s of %s at byte %llu failed: %s",
+		 lane->ctrl->name.string, name, ns_name(command->ns).string,
+		 (unsigned long long)command->offset,
+		 command->status ? status_describe(command->status, true).string
+				 : "it was lost too many times");
+}
+
+void on_command_ended(struct command *sent, enum outcome outcome)
+{
+	struct ns_command *command = container_of(sent, struct ns_command, command);
+	struct lane *lane = command->lane;
+	bool answered = outcome == OUTCOME_ANSWERED;
+
+	command->status = answered ? command_status(sent) : 0;
+	if (answered && status_code(command->status) == SC_SUCCESS) {
+		count_success(lane, command);
+		route_finish(lane->worker, command, 0);
+		return;
+	}
+	if (command->flushes)
+		command->ns->unflushed |= command->flushes;
+	if (answered ? retry_after_status(lane, command)
+		     : retry_after_loss(lane, command, outcome)) {
+		counter_add(&lane->counters.retries, 1);
+		route(lane->worker, command);
+		return;
+	}
+	log_failure(lane, command);
+	route_finish(lane->worker, command, answered ? status_to_errno(command->status) : -EIO);
+}

@@ -1,0 +1,60 @@
+#include "host/worker.h"
+
+#include <sched.h>
+#include <stdlib.h>
+
+#include "host/route.h"
+
+#define MAX_DEFAULT_WORKERS 4
+
+/* Half the CPUs: the programs that use the files, and the kernel's network code, need the rest. */
+static unsigned default_count(void)
+{
+	cpu_set_t cpus;
+
+	if (sched_getaffinity(0, sizeof(cpus), &cpus) < 0)
+		return 1;
+	return (unsigned)MIN(MAX(CPU_COUNT(&cpus) / 2, 1), MAX_DEFAULT_WORKERS);
+}
+
+static void on_kick(struct loop_task *task)
+{
+	route_parked(container_of(task, struct worker, kick_task));
+}
+
+static void on_parked_timer(struct loop_timer *timer)
+{
+	route_parked(container_of(timer, struct worker, parked_timer));
+}
+
+int workers_start(struct host *host, struct error *error)
+{
+	unsigned count = host->options.io_queues ? host->options.io_queues : default_count();
+
+	host->workers = aligned_alloc(alignof(struct worker), count * sizeof(struct worker));
+	if (!host->workers)
+		return error_no_memory(error);
+	for (; host->worker_count < count; host->worker_count++) {
+		struct worker *worker = &host->workers[host->worker_count];
+		int rc;
+
+		*worker = (struct worker){
+			.host = host,
+			.index = host->worker_count,
+			.parked_timer.fire = on_parked_timer,
+			.kick_task.run = on_kick,
+		};
+		list_init(&worker->parked);
+		rc = loop_spawn(host->options.event_loop, "nvmefuse-io", &worker->loop, error);
+		if (rc)
+			return rc;
+		pool_init(&worker->pool, worker->loop);
+	}
+	return 0;
+}
+
+void worker_destroy(struct worker *worker)
+{
+	pool_destroy(&worker->pool);
+	loop_destroy(worker->loop);
+}

@@ -1,0 +1,12 @@
+/* Runs blocking work, such as a name lookup, on a passing thread while a fiber waits. */
+#pragma once
+
+#include "loop/fiber.h"
+
+/*
+ * @run gets a private copy of the @size bytes at @job, which is copied back when it returns. So
+ * the fiber can walk away from work that cannot be interrupted: it does at @deadline, with
+ * -ETIMEDOUT, or when @condition is woken with *@cancel set, with -ECANCELED.
+ */
+int offload(void (*run)(void *job), void *job, size_t size, struct condition *condition,
+	    const bool *cancel, uint64_t deadline);

@@ -1,0 +1,139 @@
+#include "util/text_file.h"
+
+#include <ctype.h>
+#include <iconv.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "util/text.h"
+
+#define MAX_FILE_SIZE MIB
+#define BYTE_ORDER_MARK "\xef\xbb\xbf"
+#define NO_BREAK_SPACE "\xc2\xa0"
+
+static const char *wide_encoding(const uint8_t *bytes, size_t size)
+{
+	if (size < 2)
+		return NULL;
+	if ((bytes[0] == 0xff && bytes[1] == 0xfe) || (bytes[0] && !bytes[1]))
+		return "UTF-16LE";
+	if ((bytes[0] == 0xfe && bytes[1] == 0xff) || (!bytes[0] && bytes[1]))
+		return "UTF-16BE";
+	return NULL;
+}
+
+/* @out has room for twice @size. Returns the length written, or -1. */
+static ssize_t to_utf8(char *in, size_t size, char *out)
+{
+	const char *encoding = wide_encoding((uint8_t *)in, size);
+	size_t room = 2 * size;
+	char *next = out;
+	iconv_t converter;
+
+	if (!encoding) {
+		memcpy(out, in, size);
+		return (ssize_t)size;
+	}
+	converter = iconv_open("UTF-8", encoding);
+	if ((intptr_t)converter == -1)
+		return -1;
+	iconv(converter, &in, &size, &next, &room);
+	iconv_close(converter);
+	return size ? -1 : next - out;
+}
+
+static void normalise(char *text)
+{
+	const char *in = text;
+
+	while (*in) {
+		if (strncmp(in, BYTE_ORDER_MARK, 3) == 0) {
+			in += 3;
+		} else if (strncmp(in, NO_BREAK_SPACE, 2) == 0) {
+			*text++ = ' ';
+			in += 2;
+		} else if (*in == '\r') {
+			*text++ = '\n';
+			in += in[1] == '\n' ? 2 : 1;
+		} else {
+			*text++ = *in++;
+		}
+	}
+	*text = '\0';
+}
+
+static int decode(const char *path, char *raw, size_t size, char **text, struct error *error)
+{
+	char *decoded = calloc(2 * size + 1, 1);
+	ssize_t length;
+
+	if (!decoded)
+		return error_no_memory(error);
+	length = to_utf8(raw, size, decoded);
+	if (length < 0 || strlen(decoded) != (size_t)length) {
+		free(decoded);
+		return error_set(error, -EILSEQ, "%s is not text; save it as UTF-8", path);
+	}
+	normalise(decoded);
+	*text = decoded;
+	return 0;
+}
+
+int text_file_read(const char *path, char **text, struct error *error)
+{
+	FILE *file = fopen(path, "re");
+	char *raw;
+	size_t size;
+	int rc;
+
+	if (!file)
+		return error_from_errno(error, "cannot read %s", path);
+	raw = malloc(MAX_FILE_SIZE + 1);
+	size = raw ? fread(raw, 1, MAX_FILE_SIZE + 1, file) : 0;
+	if (!raw || ferror(file))
+		rc = error_from_errno(error, "cannot read %s", path);
+	else if (size > MAX_FILE_SIZE)
+		rc = error_set(error, -EFBIG, "%s is over the limit of 1 MiB", path);
+	else
+		rc = decode(path, raw, size, text, error);
+	fclose(file);
+	free(raw);
+	return rc;
+}
+
+static char *trim(char *line)
+{
+	size_t length = strlen(line);
+
+	while (length && isspace((unsigned char)line[length - 1]))
+		line[--length] = '\0';
+	while (isspace((unsigned char)*line))
+		line++;
+	return line;
+}
+
+int text_file_read_value(const char *path, char *value, size_t size, struct error *error)
+{
+	char *text = NULL;
+	int rc = text_file_read(path, &text, error);
+	char *rest = text;
+
+	*value = '\0';
+	for (unsigned number = 1; !rc && rest; number++) {
+		const char *line = trim(strsep(&rest, "\n"));
+
+		if (!*line || *line == '#')
+			continue;
+		if (*value)
+			rc = error_set(error, -EINVAL, "%s:%u: a second value; keep only one", path,
+				       number);
+		else if (!text_copy(value, size, line))
+			rc = error_set(error, -EINVAL, "%s:%u: the value is longer than %zu bytes",
+				       path, number, size - 1);
+	}
+	free(text);
+	if (!rc && !*value)
+		return error_set(error, -ENODATA, "%s is empty; fill it in or remove it", path);
+	return rc;
+}

@@ -1,0 +1,10 @@
+#pragma once
+
+#include <pthread.h>
+#include <semaphore.h>
+
+/* Starts a thread with every signal blocked: signals belong to the program, not the library. */
+int thread_start(pthread_t *thread, const char *name, void *(*run)(void *), void *argument);
+
+/* sem_wait() that outlasts signals. */
+void semaphore_wait(sem_t *semaphore);

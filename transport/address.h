@@ -1,0 +1,43 @@
+/* Where a target is: as people and discovery logs write it, and as the network needs it. */
+#pragma once
+
+#include <sys/socket.h>
+
+#include "nvme/discovery_log.h"
+#include "util/error.h"
+#include "util/text.h"
+
+struct address {
+	enum trtype trtype;
+	char host[256];	  /* a name or a numeric address, with its scope if it has one */
+	char service[32]; /* a port; empty until a default is chosen */
+};
+
+struct endpoint {
+	struct sockaddr_storage storage;
+	socklen_t length;
+};
+
+struct endpoints {
+	struct endpoint list[8];
+	unsigned count;
+};
+
+/* "192.0.2.10:4420" or "[2001:db8::1]:4420", after the scheme unless it is TCP's. Escaped. */
+struct text address_name(const struct address *address);
+
+/* The same, always with the scheme. */
+struct text address_uri(const struct address *address);
+
+bool address_equal(const struct address *a, const struct address *b);
+
+/* Looks the host up. A name costs a passing thread, so the fiber's loop goes on meanwhile. */
+struct link;
+int address_resolve(const struct address *address, struct link *link, uint64_t deadline,
+		    struct endpoints *endpoints, struct error *error);
+
+/* The numeric host of an endpoint, with its scope. */
+struct text endpoint_host(const struct endpoint *endpoint);
+
+/* Parses a numeric address, such as --host-traddr's. */
+bool endpoint_parse(const char *host, struct endpoint *endpoint);

@@ -1,0 +1,117 @@
+/* One NVMe/TCP connection, shared by connection.c, send.c and receive.c. */
+#pragma once
+
+#include "transport/tcp/pdu.h"
+#include "transport/tcp/stream.h"
+
+#define MAX_R2T 8 /* outstanding for one command */
+#define BATCH_VECTORS 256
+
+/* What an R2T asked for: the bytes up to end. */
+struct solicitation {
+	uint32_t end;
+	le16 ttag;
+};
+
+/* A command's progress. */
+struct transfer {
+	struct capsule *capsule; /* NULL while the slot is free */
+	struct list link;	 /* in to_send, or in answered */
+	uint64_t batch;		 /* the latest batch that points at its data */
+	uint32_t moved;		 /* bytes received, or put into batches */
+	uint32_t solicited;
+	bool capsule_sent;
+	bool last_pdu_seen;
+	bool data_corrupt;
+	bool answered;
+	uint8_t first_r2t;
+	uint8_t r2t_count;
+	struct solicitation r2ts[MAX_R2T];
+};
+
+/* Many PDUs for one send: headers and digests in the arena, data where it lies. */
+struct batch {
+	uint64_t number;
+	bool in_flight;
+	size_t vector_count;
+	size_t arena_used;
+	size_t bytes;
+	struct iovec vector[BATCH_VECTORS];
+	uint8_t arena[16 * KIB];
+};
+
+enum receive_state {
+	RECEIVE_COMMON_HEADER,
+	RECEIVE_HEADER,
+	RECEIVE_PADDING,
+	RECEIVE_DATA,
+	RECEIVE_DATA_DIGEST,
+	RECEIVE_TERMINATION,
+};
+
+/* The stream may be cut at any byte, so each state collects @wanted bytes at @destination. */
+struct receiver {
+	enum receive_state state;
+	uint8_t *destination;
+	size_t wanted;
+	union pdu pdu;
+	struct transfer *transfer;
+	le32 data_digest;
+	bool bulk; /* the latest data came in large PDUs */
+	bool ended;
+
+	struct iovec vector[2];
+	size_t direct; /* bytes of the pending receive that go straight to destination */
+	uint8_t *staging;
+	size_t staging_size;
+};
+
+struct connection {
+	struct link *link;
+	struct stream *stream;
+	bool established;
+	struct pdu_format format;
+	uint32_t max_h2c_data;
+
+	struct transfer *transfers;
+	struct list to_send;
+	struct list answered; /* while the batch in flight still points at their data */
+	struct loop_task flush_task;
+	struct batch batch;
+	struct receiver receiver;
+
+	struct pdu_terminate termination; /* to be sent when closing */
+	size_t termination_size;
+};
+
+/* connection.c: runs ICReq and ICResp on connection->stream. */
+struct connection *connection_create(struct link *link);
+int connection_establish(struct connection *connection, uint64_t deadline);
+void connection_lost(struct connection *connection, int result);
+
+/* send.c */
+void send_init(struct connection *connection);
+void send_capsule(struct link *link, struct capsule *capsule);
+void send_solicited(struct connection *connection, struct transfer *transfer);
+void send_pdu(struct connection *connection, const void *pdu, size_t size);
+void send_finished(void *connection, int result);
+
+/* Hands a command whose CQE is set back to the host, once the stream has let go of its data. */
+void transfer_finish(struct connection *connection, struct transfer *transfer);
+
+/* receive.c */
+void receive_start(struct connection *connection);
+void receive_finished(void *connection, int result);
+
+/*
+ * handle.c: each checks the PDU in connection->receiver and acts on it. After a fault the link
+ * has failed, and the H2CTermReq is ready.
+ */
+bool check_common_header(struct connection *connection);
+bool check_header(struct connection *connection);
+void handle_icresp(struct connection *connection);
+void handle_response(struct connection *connection);
+void handle_r2t(struct connection *connection);
+struct transfer *handle_data_header(struct connection *connection);
+void handle_data_end(struct connection *connection, struct transfer *transfer);
+void handle_termination(struct connection *connection);

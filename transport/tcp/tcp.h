@@ -1,0 +1,5 @@
+#pragma once
+
+#include "transport/transport.h"
+
+extern const struct transport tcp_transport;

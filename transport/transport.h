@@ -1,0 +1,72 @@
+/* The seam between the host and its transports. A link carries the capsules of one queue. */
+#pragma once
+
+#include "loop/fiber.h"
+#include "nvme/wire.h"
+#include "transport/address.h"
+
+/* The low bits of a CID are a slot below the link's depth, which transports index by. */
+#define CID_SLOT_BITS 10
+#define CID_SLOT(cid) ((cid) & ((1U << CID_SLOT_BITS) - 1))
+
+/* A command with its data, and then its response. The transport fills in the SGL. */
+struct capsule {
+	struct sqe sqe;
+	struct cqe cqe;
+	void *data;
+	uint32_t length;
+	bool may_be_short; /* the controller may send less than length */
+};
+
+struct link_options {
+	bool header_digest;
+	bool data_digest;
+	int tos; /* negative for the system's */
+	char source_address[64];
+	char interface[16];
+};
+
+struct link_config {
+	const struct link_options *options;
+	const struct address *address;
+	struct endpoint endpoint;
+	uint16_t qid;
+	uint16_t cntlid;
+	unsigned entries; /* of the submission queue */
+	uint32_t max_transfer;
+	uint32_t capsule_data; /* what an I/O command's capsule may carry */
+	uint32_t capsule_offset;
+	bool bare_fabrics; /* even Fabrics and admin commands carry no data in their capsules */
+};
+
+struct link {
+	struct loop *loop;
+	struct link_config config; /* connecting may lower entries and max_transfer */
+	void (*completed)(struct link *link, struct capsule *capsule);
+	void (*failed)(struct link *link);
+
+	const struct transport *transport;
+	void *state;	    /* the transport's own, from connect() to close() */
+	char features[64];  /* what was negotiated, in words */
+	struct error error; /* the first failure. After it the link completes nothing. */
+	bool cancelled;	    /* for good: its owner is going away */
+	struct condition changed;
+};
+
+/* connect() and close() run in a fiber. close() follows every connect(), even a failed one. */
+struct transport {
+	int (*connect)(struct link *link, uint64_t deadline);
+	/* At most entries - 1 are out at once. What one round of the loop sends leaves together. */
+	void (*send)(struct link *link, struct capsule *capsule);
+	/* Once this returns, neither the kernel nor the target can reach any capsule's data. */
+	void (*close)(struct link *link);
+};
+
+/* Fails, saying why, for a kind of transport that cannot be used here. */
+int transport_find(enum trtype trtype, const struct transport **transport, struct error *error);
+
+/* Records the link's first failure and tells its owner. Returns that failure's code. */
+int link_fail(struct link *link, int code, const char *format, ...) PRINTF_LIKE(3);
+
+/* Waits for link->changed. Returns the link's error, or -ETIMEDOUT without failing the link. */
+int link_wait(struct link *link, uint64_t deadline);
