@@ -17,10 +17,9 @@
 #define ROUND_BYTES MIB
 
 /*
- * Every listener is woken by every request, so at first only one listens. A round this full
- * calls in the next, which stays while it finds such rounds too.
+ * Every listener is woken by every request, so at first only one listens. One whose round is full
+ * calls in the next for this long.
  */
-#define BUSY_ROUND (ROUND_REQUESTS / 4)
 #define HELP_TIME (100 * MILLISECOND)
 
 void *channel_keep_data(struct request *request, const void *data, size_t length)
@@ -101,23 +100,18 @@ static void call_for_help(struct channel *channel)
 static int read_round(struct channel *channel)
 {
 	size_t bytes = 0;
-	unsigned count = 0;
-	int failure = 0;
 
-	for (; count < ROUND_REQUESTS && bytes < ROUND_BYTES; count++) {
+	for (unsigned count = 0; count < ROUND_REQUESTS && bytes < ROUND_BYTES; count++) {
 		struct fuse_in_header *header = (void *)(channel->inbox + INBOX_HEADER);
 		ssize_t size = read(channel->fs->fd, header, INBOX_SIZE - INBOX_HEADER);
 
-		if (size < 0) {
-			failure = errno;
-			break;
-		}
+		if (size < 0)
+			return errno;
 		bytes += (size_t)size;
 		dispatch(channel, header);
 	}
-	if (count >= BUSY_ROUND || bytes >= ROUND_BYTES)
-		call_for_help(channel);
-	return failure;
+	call_for_help(channel);
+	return 0;
 }
 
 static void listen_on(struct channel *channel)

@@ -14,6 +14,7 @@ void options_init(struct options *options)
 	*options = (struct options){
 		.queue_size = 128,
 		.link.tos = -1,
+		.busy_poll = 100,
 		.keep_alive = DEFAULT_KEEP_ALIVE,
 		.connect_timeout = 5 * SECOND,
 		.io_timeout = 30 * SECOND,
@@ -147,6 +148,11 @@ static int parse_queue_size(const char *value, void *field, struct error *error)
 	return parse_bounded(value, 2, 1U << CID_SLOT_BITS, field, error);
 }
 
+static int parse_busy_poll(const char *value, void *field, struct error *error)
+{
+	return parse_bounded(value, 0, 10000, field, error);
+}
+
 static int parse_tos(const char *value, void *field, struct error *error)
 {
 	*(int *)field = -1;
@@ -231,6 +237,8 @@ const struct option_spec host_options[] = {
 	  parse_switch, AT(persistent) },
 	{ "read-only", 0, NULL, "never write", parse_switch, AT(read_only) },
 	{ "event-loop", 0, "NAME", "auto, io_uring or epoll", parse_event_loop, AT(event_loop) },
+	{ "busy-poll", 0, "MICROSECONDS", "polling before a worker sleeps (100)",
+	  parse_busy_poll, AT(busy_poll) },
 	{ .name = "nr-write-queues", .letter = 'W', .argument = "N" },
 	{ .name = "nr-poll-queues", .letter = 'P', .argument = "N" },
 	{ .name = "duplicate-connect", .letter = 'D' },

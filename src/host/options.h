@@ -29,6 +29,7 @@ struct options {
 
 	enum path_policy policy;
 	enum loop_kind event_loop;
+	unsigned busy_poll; /* microseconds */
 	bool persistent;
 	bool read_only;
 };

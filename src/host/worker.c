@@ -7,14 +7,13 @@
 
 #define MAX_DEFAULT_WORKERS 4
 
-/* Half the CPUs: the programs that use the files, and the kernel's network code, need the rest. */
 static unsigned default_count(void)
 {
 	cpu_set_t cpus;
 
 	if (sched_getaffinity(0, sizeof(cpus), &cpus) < 0)
 		return 1;
-	return (unsigned)MIN(MAX(CPU_COUNT(&cpus) / 2, 1), MAX_DEFAULT_WORKERS);
+	return (unsigned)MIN(CPU_COUNT(&cpus), MAX_DEFAULT_WORKERS);
 }
 
 static void on_kick(struct loop_task *task)
@@ -49,6 +48,7 @@ int workers_start(struct host *host, struct error *error)
 		if (rc)
 			return rc;
 		pool_init(&worker->pool, worker->loop);
+		loop_set_busy_poll(worker->loop, host->options.busy_poll * MICROSECOND);
 	}
 	return 0;
 }

@@ -1,6 +1,7 @@
 #include "loop/loop.h"
 
 #include <pthread.h>
+#include <sched.h>
 #include <semaphore.h>
 #include <stdlib.h>
 #include <string.h>
@@ -10,11 +11,17 @@
 #include "loop/backend.h"
 #include "util/thread.h"
 
+/* Each short wait earns one credit, and each long one costs several. */
+#define MAX_SPIN_CREDIT 32
+#define MISS_COST 8
+
 struct loop {
 	struct backend *backend;
 	struct list deferred;
 	struct list timers; /* soonest first */
 	bool stopping;
+	_Atomic uint64_t busy_poll;
+	unsigned spin_credit;
 
 	pthread_mutex_t posted_mutex;
 	struct list posted;
@@ -111,12 +118,38 @@ static void run_deferred(struct loop *loop)
 	}
 }
 
+/* Polls until @until. It yields, since whoever we are waiting for may need this very CPU. */
+static bool spin(struct backend *backend, uint64_t until)
+{
+	while (!backend->ops->wait(backend, 0)) {
+		if (backend->now >= until)
+			return false;
+		sched_yield();
+	}
+	return true;
+}
+
+/*
+ * Waking a sleeping thread can cost more than the wait itself. So we poll first, but only while
+ * most recent waits have been short enough for that to catch them.
+ */
 static void wait_for_events(struct loop *loop)
 {
+	struct backend *backend = loop->backend;
+	uint64_t spin_until = (loop->busy_poll ? clock_now() : 0) + loop->busy_poll;
 	uint64_t due = next_due(loop);
-	uint64_t timeout = due == NEVER ? NEVER : due - MIN(due, loop_now(loop));
 
-	loop->backend->ops->wait(loop->backend, timeout);
+	if (loop->spin_credit < MISS_COST || !spin(backend, MIN(spin_until, due)))
+		backend->ops->wait(backend, due == NEVER ? NEVER : due - MIN(due, backend->now));
+	if (backend->now <= spin_until)
+		loop->spin_credit = MIN(loop->spin_credit + 1, MAX_SPIN_CREDIT);
+	else
+		loop->spin_credit -= MIN(loop->spin_credit, MISS_COST);
+}
+
+void loop_set_busy_poll(struct loop *loop, uint64_t duration)
+{
+	loop->busy_poll = duration;
 }
 
 void loop_run(struct loop *loop)

@@ -59,6 +59,9 @@ int loop_spawn(enum loop_kind kind, const char *name, struct loop **loop, struct
 /* Stops a spawned loop once its posted tasks have run. It can still be destroyed afterwards. */
 void loop_join(struct loop *loop);
 
+/* Lets the loop poll for up to this long before it sleeps, while that pays. From any thread. */
+void loop_set_busy_poll(struct loop *loop, uint64_t duration);
+
 void loop_run(struct loop *loop);
 void loop_stop(struct loop *loop);
 const char *loop_name(const struct loop *loop);
