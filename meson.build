@@ -79,3 +79,7 @@ nvmefuse = executable(
 
 executable('nvmefuse-target', target_sources, dependencies: core, install: true)
 subdir('contrib/benchmark')
+subdir('man')
+if get_option('tests')
+  subdir('tests')
+endif

@@ -2,6 +2,7 @@
  * Telling the kernel that what it has cached is out of date. A notice can wait for locks that
  * only our answers release, so they are sent from a thread that answers nothing.
  */
+#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -14,7 +15,6 @@ struct notice {
 	struct loop_task task;
 	struct fs *fs;
 	const struct node *node;
-	struct ns *ns;
 	uint64_t start;
 	uint64_t end;
 
@@ -56,21 +56,23 @@ void notify_entry_gone(struct fs *fs, const struct node *node)
 static void send_attributes(struct loop_task *task)
 {
 	struct notice *notice = container_of(task, struct notice, task);
-	struct fuse_session *session = notice->fs->session;
-	struct fuse_bufvec nothing = FUSE_BUFVEC_INIT(0);
+	const struct node *node = notice->node;
+	char path[2 * PATH_MAX];
+	struct stat ignored;
 
-	/* Direct I/O never asks for the size again. Storing no bytes at the new end sets it. */
-	fuse_lowlevel_notify_store(session, notice->node->ino, (off_t)block_device_size(notice->ns),
-				   &nothing, 0);
-	fuse_lowlevel_notify_inval_inode(session, notice->node->ino, 0, 0);
+	snprintf(path, sizeof(path), "%s%s%s", notice->fs->options.mountpoint,
+		 node->parent ? "/" : "", node->name);
+	/* Direct I/O never asks for the size again, so we ask on its behalf. */
+	if (fuse_lowlevel_notify_inval_inode(notice->fs->session, node->ino, 0, 0) == 0 &&
+	    node->device->open_count)
+		stat(path, &ignored);
 	free(notice);
 }
 
 void notify_attributes(struct fs *fs, const struct device *device)
 {
 	if (device->file)
-		post(fs, send_attributes,
-		     &(struct notice){ .node = device->file, .ns = device->ns });
+		post(fs, send_attributes, &(struct notice){ .node = device->file });
 }
 
 static void send_range(struct loop_task *task)

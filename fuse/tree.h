@@ -32,7 +32,7 @@ struct device {
 	struct node *links[4];
 
 	pthread_mutex_t mutex;
-	unsigned open_count;
+	_Atomic unsigned open_count;
 	struct list writers;
 	struct handle *_Atomic marker; /* the handle that has an end-of-data mark */
 	uint64_t mark;

@@ -2,20 +2,28 @@ import argparse
 
 from .loads import LOADS
 from .peers import compare_with_peers
+from .recovery import measure_recovery
+from .scale import measure_scale
 
-PARTS = {"peers": compare_with_peers}
+PARTS = {"peers": compare_with_peers, "recovery": measure_recovery, "scale": measure_scale}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
-        prog="contrib/bench", description="Prints medians of interleaved rounds, and ratios.")
+        prog="contrib/bench", description="Prints medians of interleaved rounds, and ratios."
+    )
     parser.add_argument("--part", action="append", choices=PARTS, help="only this part")
-    parser.add_argument("--load", action="append", choices=[load.key for load in LOADS],
-                        help="only this load")
+    parser.add_argument(
+        "--load", action="append", choices=[load.key for load in LOADS], help="only this load"
+    )
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seconds", type=float, default=2, help="of each run")
-    parser.add_argument("--option", action="append", default=[],
-                        help="for nvmefuse mount, as in --option=--data-digest")
+    parser.add_argument(
+        "--option",
+        action="append",
+        default=[],
+        help="for nvmefuse mount, as in --option=--data-digest",
+    )
     settings = parser.parse_args()
     for name in settings.part or PARTS:
         PARTS[name](settings)

@@ -46,10 +46,11 @@ class Arena(ExitStack):
         super().__init__()
         self.directory = Path(self.enter_context(tempfile.TemporaryDirectory()))
 
-    def start(self, *command: object) -> "subprocess.Popen[str]":
+    def start(self, *command: object, output: int = subprocess.DEVNULL) -> "subprocess.Popen[str]":
         environment = dict(os.environ, XDG_CONFIG_HOME=str(self.directory))
-        process = subprocess.Popen([str(word) for word in command], env=environment,
-                                   stdout=subprocess.PIPE, text=True)
+        process = subprocess.Popen(
+            [str(word) for word in command], env=environment, stdout=output, text=True
+        )
         self.enter_context(process)
         self.callback(process.terminate)
         return process
@@ -59,7 +60,9 @@ class Arena(ExitStack):
 
     def sample_target(self, *arguments: str) -> str:
         """Returns the address that it listens on."""
-        process = self.start(BUILD / "nvmefuse-target", "--listen", "127.0.0.1:0", *arguments)
+        process = self.start(
+            BUILD / "nvmefuse-target", "--listen", "127.0.0.1:0", *arguments, output=subprocess.PIPE
+        )
         assert process.stdout
         return str(process.stdout.readline().split()[-1])
 
@@ -68,42 +71,71 @@ class Arena(ExitStack):
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = int(probe.getsockname()[1])
         ready = self.place() / "pid"
-        self.start("nbdkit", "-f", "-i", "127.0.0.1", "-p", port, "-P", ready,
-                   "memory", "1G", "allocator=malloc")
+        self.start(
+            "nbdkit",
+            "-f",
+            "-i",
+            "127.0.0.1",
+            "-p",
+            port,
+            "-P",
+            ready,
+            "memory",
+            "1G",
+            "allocator=malloc",
+        )
         wait_until(ready.exists, "nbdkit")
         return port
 
     def _mount(self, name: str, mountpoint: Path, file: Path, *command: object) -> Contender:
         began = time.monotonic()
         process = self.start(*command)
-        self.callback(subprocess.run, ["fusermount3", "-uzq", mountpoint], check=False)
+        self.callback(lambda: subprocess.call(["fusermount3", "-uzq", mountpoint]))
         wait_until(lambda: file.exists() and file.stat().st_size > 0, name)
         return Contender(name, file, process.pid, time.monotonic() - began)
 
-    def nvmefuse(self, addresses: Sequence[str], *options: str, name: str = "nvmefuse"
-                 ) -> Contender:
+    def nvmefuse(
+        self, addresses: Sequence[str], *options: str, name: str = "nvmefuse"
+    ) -> Contender:
         place = self.place()
         targets = [f"{address}/{NQN}" for address in addresses]
-        return self._mount(name, place, place / "nvme0n1",
-                           BUILD / "nvmefuse", "mount", "-f", *options, *targets, place)
+        return self._mount(
+            name,
+            place,
+            place / "nvme0n1",
+            BUILD / "nvmefuse",
+            "mount",
+            "-f",
+            *options,
+            *targets,
+            place,
+        )
 
     def nbdfuse(self, port: int) -> Contender:
         place = self.place()
-        return self._mount("nbdfuse", place, place / "file",
-                           "nbdfuse", place / "file", f"nbd://127.0.0.1:{port}")
+        return self._mount(
+            "nbdfuse", place, place / "file", "nbdfuse", place / "file", f"nbd://127.0.0.1:{port}"
+        )
 
     def qemu(self, port: int) -> Contender:
         file = self.place() / "file"
         file.touch()
         return self._mount(
-            "qemu", file, file, "qemu-storage-daemon", "--blockdev",
+            "qemu",
+            file,
+            file,
+            "qemu-storage-daemon",
+            "--blockdev",
             f"driver=nbd,node-name=n,server.type=inet,server.host=127.0.0.1,server.port={port}",
-            "--export", f"type=fuse,id=e,node-name=n,mountpoint={file},writable=on")
+            "--export",
+            f"type=fuse,id=e,node-name=n,mountpoint={file},writable=on",
+        )
 
     def ceiling(self) -> Contender:
         place = self.place()
-        return self._mount("ceiling", place, place / "file",
-                           BUILD / "contrib/benchmark/fuse-ceiling", place)
+        return self._mount(
+            "ceiling", place, place / "file", BUILD / "contrib/benchmark/fuse-ceiling", place
+        )
 
 
 def fill(contender: Contender) -> None:

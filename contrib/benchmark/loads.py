@@ -38,26 +38,45 @@ class Figures:
 
 def run_once(load: Load, contender: Contender, seconds: float) -> Figures:
     cpu_before = contender.cpu_seconds()
-    output = subprocess.check_output([
-        "fio", "--name=load", f"--filename={contender.file}", "--direct=1", "--size=1g",
-        "--time_based", f"--runtime={round(seconds * 1000)}ms", f"--rw={load.pattern}",
-        f"--bs={load.block}", f"--iodepth={load.depth}", f"--numjobs={load.threads}",
-        "--ioengine=psync" if load.threads > 1 else "--ioengine=libaio",
-        "--group_reporting", "--output-format=json"], timeout=seconds + 60)
+    output = subprocess.check_output(
+        [
+            "fio",
+            "--name=load",
+            f"--filename={contender.file}",
+            "--direct=1",
+            "--size=1g",
+            "--time_based",
+            f"--runtime={round(seconds * 1000)}ms",
+            f"--rw={load.pattern}",
+            f"--bs={load.block}",
+            f"--iodepth={load.depth}",
+            f"--numjobs={load.threads}",
+            "--ioengine=psync" if load.threads > 1 else "--ioengine=libaio",
+            "--group_reporting",
+            "--output-format=json",
+        ],
+        timeout=seconds + 60,
+    )
     cpu = contender.cpu_seconds() - cpu_before
     result = json.loads(output)["jobs"][0]["read" if "read" in load.pattern else "write"]
-    return Figures(result["iops"], result["clat_ns"]["percentile"]["99.000000"] / 1000,
-                   cpu * 1e6 / result["total_ios"])
+    return Figures(
+        result["iops"],
+        result["clat_ns"]["percentile"]["99.000000"] / 1000,
+        cpu * 1e6 / result["total_ios"],
+    )
 
 
 def medians(runs: Sequence[Figures]) -> Figures:
-    return Figures(statistics.median(run.rate for run in runs),
-                   statistics.median(run.p99_us for run in runs),
-                   statistics.median(run.cpu_us for run in runs))
+    return Figures(
+        statistics.median(run.rate for run in runs),
+        statistics.median(run.p99_us for run in runs),
+        statistics.median(run.cpu_us for run in runs),
+    )
 
 
-def measure(loads: Sequence[Load], contenders: Sequence[Contender], rounds: int, seconds: float
-            ) -> dict[Load, dict[str, Figures]]:
+def measure(
+    loads: Sequence[Load], contenders: Sequence[Contender], rounds: int, seconds: float
+) -> dict[Load, dict[str, Figures]]:
     """Each round runs every load on every contender, so a slow minute hurts them all alike."""
     runs: dict[tuple[Load, str], list[Figures]] = {}
     for number in range(rounds):
@@ -66,5 +85,7 @@ def measure(loads: Sequence[Load], contenders: Sequence[Contender], rounds: int,
             for contender in contenders:
                 figures = run_once(load, contender, seconds)
                 runs.setdefault((load, contender.name), []).append(figures)
-    return {load: {contender.name: medians(runs[load, contender.name])
-                   for contender in contenders} for load in loads}
+    return {
+        load: {contender.name: medians(runs[load, contender.name]) for contender in contenders}
+        for load in loads
+    }

@@ -26,14 +26,23 @@ def compare_with_peers(settings: argparse.Namespace) -> None:
     costs = [["Load", "CPU µs", "peers' least", "p99 µs", "peers' least"]]
     for load, result in results.items():
         rate = result["nvmefuse"].rate
-        rates.append([load.title, *(figure(figures.rate) for figures in result.values()),
-                      f"{rate / max(result[peer].rate for peer in PEERS):.2f}",
-                      f"{rate / result['ceiling'].rate:.0%}"])
-        costs.append([load.title.rpartition(" (")[0],
-                      figure(result["nvmefuse"].cpu_us),
-                      figure(min(result[peer].cpu_us for peer in PEERS)),
-                      figure(result["nvmefuse"].p99_us),
-                      figure(min(result[peer].p99_us for peer in PEERS))])
+        rates.append(
+            [
+                load.title,
+                *(figure(figures.rate) for figures in result.values()),
+                f"{rate / max(result[peer].rate for peer in PEERS):.2f}",
+                f"{rate / result['ceiling'].rate:.0%}",
+            ]
+        )
+        costs.append(
+            [
+                load.title.rpartition(" (")[0],
+                figure(result["nvmefuse"].cpu_us),
+                figure(min(result[peer].cpu_us for peer in PEERS)),
+                figure(result["nvmefuse"].p99_us),
+                figure(min(result[peer].p99_us for peer in PEERS)),
+            ]
+        )
     print_table(rates)
     print_table(costs)
     print(f"Resident memory: {peak:.1f} MiB at most, {idle:.1f} MiB when idle again.\n")

@@ -9,8 +9,8 @@
 
 static void pad(char *field, size_t width, const char *text)
 {
-	memset(field, ' ', width);
-	memcpy(field, text, MIN(strlen(text), width));
+	for (size_t i = 0; i < width; i++)
+		field[i] = *text ? *text++ : ' ';
 }
 
 /* From the NQN and the NSID alone, so that a restart keeps it. */

@@ -124,7 +124,8 @@ static void admit(int listener)
 		close(fd);
 }
 
-static void parse_options(int argc, char **argv, const char **addresses)
+/* Returns how many addresses there are. */
+static unsigned parse_options(int argc, char **argv, const char **addresses)
 {
 	static const struct option options[] = {
 		{ "listen", required_argument, NULL, 'l' },
@@ -133,11 +134,12 @@ static void parse_options(int argc, char **argv, const char **addresses)
 		{ "help", no_argument, NULL, 'h' },
 		{ 0 },
 	};
+	unsigned count = 0;
 	uint64_t size;
 
 	for (int option; (option = getopt_long(argc, argv, "h", options, NULL)) != -1;) {
-		if (option == 'l' && subsystem.port_count < MAX_LISTENERS) {
-			addresses[subsystem.port_count++] = optarg;
+		if (option == 'l' && count < MAX_LISTENERS) {
+			addresses[count++] = optarg;
 		} else if (option == 'n' && *optarg && strlen(optarg) <= NQN_MAX_LENGTH) {
 			subsystem.nqn = optarg;
 		} else if (option == 'b' && parse_size(optarg, &size) && powerof2(size) &&
@@ -148,17 +150,19 @@ static void parse_options(int argc, char **argv, const char **addresses)
 			exit(option == 'h' ? EXIT_SUCCESS : EXIT_USAGE);
 		}
 	}
+	if (!count)
+		addresses[count++] = "127.0.0.1";
 	if (optind == argc)
-		errx(EXIT_USAGE, "give a SIZE or a FILE, as in 'nvmefuse-target 1G'");
+		errx(EXIT_USAGE, "give a SIZE or a FILE, as in'nvmefuse-target 1G'");
+	return count;
 }
 
 int main(int argc, char **argv)
 {
-	const char *addresses[MAX_LISTENERS] = { "127.0.0.1" };
+	const char *addresses[MAX_LISTENERS];
 	struct pollfd listeners[MAX_LISTENERS];
 
-	parse_options(argc, argv, addresses);
-	subsystem.port_count = MAX(subsystem.port_count, 1);
+	subsystem.port_count = parse_options(argc, argv, addresses);
 	subsystem.disk_count = (unsigned)(argc - optind);
 	subsystem.disks = calloc(subsystem.disk_count, sizeof(struct disk));
 	if (!subsystem.disks)

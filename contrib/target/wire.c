@@ -29,7 +29,8 @@ static size_t receive(struct connection *connection, void *bytes, size_t count)
 	if (!wire_flush(connection))
 		return 0;
 	do
-		received = recv(connection->fd, bytes, count, bytes == connection->input ? 0 : MSG_WAITALL);
+		received = recv(connection->fd, bytes, count,
+				bytes == connection->input ? 0 : MSG_WAITALL);
 	while (received < 0 && errno == EINTR);
 	return (size_t)MAX(received, 0);
 }

@@ -78,7 +78,7 @@ static int clear_dead_mount(const struct mountpoint *mountpoint, struct error *e
 	struct text name = text_escape(mountpoint->path);
 	struct statfs usage;
 
-	if (statfs(mountpoint->path, &usage) == 0 || errno != ENOTCONN)
+	if (statfs(mountpoint->path, &usage) == 0 || (errno != ENOTCONN && errno != ECONNABORTED))
 		return error_set(error, -EBUSY,
 				 "nvmefuse is already mounted on %s; unmount it with 'nvmefuse "
 				 "umount', or choose another place",

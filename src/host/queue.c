@@ -61,8 +61,11 @@ static void on_timer(struct loop_timer *timer)
 
 	for (unsigned i = 0; i < queue->depth && !link->error.code; i++) {
 		struct command *command = queue->slots[i].command;
-		uint64_t deadline =
-			command ? time_after(command->sent_at, command->timeout) : NEVER;
+		uint64_t deadline;
+
+		if (!command)
+			continue;
+		deadline = time_after(command->sent_at, command->timeout);
 
 		if (deadline > loop_now(link->loop)) {
 			loop_timer_by(link->loop, timer, deadline);

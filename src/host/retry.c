@@ -8,6 +8,11 @@
 #define MAX_LOSSES 50
 #define MAX_PATH_ERRORS 300
 
+/* A test builds this file with the rule off, to show that it can see a ghost write. */
+#ifndef GHOST_WRITE_RULE
+#define GHOST_WRITE_RULE true
+#endif
+
 static void count_success(struct lane *lane, struct ns_command *command)
 {
 	struct lane_counters *all = &lane->counters;
@@ -27,7 +32,7 @@ static void count_success(struct lane *lane, struct ns_command *command)
 /* The controller's timer may have just been reset, and with TBKAS it looks only once a period. */
 static uint64_t ghost_time(const struct admin *admin)
 {
-	return admin->keep_alive * (admin->info.traffic_keeps_alive ? 3 : 2);
+	return GHOST_WRITE_RULE ? admin->keep_alive * (admin->info.traffic_keeps_alive ? 3 : 2) : 0;
 }
 
 static bool retry_after_loss(struct lane *lane, struct ns_command *command, enum outcome outcome)

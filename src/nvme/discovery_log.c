@@ -76,8 +76,8 @@ const char *eflags_name(uint16_t eflags)
 		"no cdc connectivity",
 		"duplicate discovery information, no cdc connectivity",
 		"explicit discovery connections, no cdc connectivity",
-		"explicit discovery connections, duplicate discovery information, no cdc "
-		"connectivity",
+		("explicit discovery connections, duplicate discovery information, no cdc "
+		 "connectivity"),
 	};
 
 	return name_in(names, ARRAY_SIZE(names), eflags);

@@ -1,0 +1,1 @@
+libnvmefuse(3)

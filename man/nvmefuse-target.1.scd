@@ -1,0 +1,1 @@
+nvmefuse-target(1)

@@ -1,0 +1,1 @@
+nvmefuse(1)

@@ -1,0 +1,25 @@
+# shellcheck shell=bash
+# Sourced in the guest before its command: modules, devices and addresses.
+export PATH=/run/bin:/usr/sbin:/usr/bin:/sbin:/bin TMPDIR=/run HOME=/run
+ln -s /proc/self/fd /dev/fd
+mkdir /run/bin
+cat >/run/bin/modprobe <<END
+#!/bin/sh
+exec /sbin/modprobe -d "$KERNEL" "\$@"
+END
+chmod +x /run/bin/modprobe
+echo /run/bin/modprobe >/proc/sys/kernel/modprobe
+modprobe -a virtio_net configfs fuse loop
+mount -t configfs configfs /sys/kernel/config
+ip link set lo up
+ip addr add 192.0.2.15/24 dev eth0
+ip addr add 2001:db8::15/64 dev eth0 nodad
+ip addr add fe80::15/64 dev eth0 nodad
+ip link set eth0 up
+
+finish() {
+	echo "$1" >/run/out/status
+	sync
+	echo o >/proc/sysrq-trigger
+	sleep 10
+}

@@ -1,0 +1,81 @@
+"""The Linux target changes under verified I/O."""
+import errno
+import os
+
+from support.product import MIB, MODEL_SIZE, Model, errno_of, wait_for
+
+OPTIONS = ["--keep-alive-tmo=2", "--reconnect-delay=0.5"]
+
+
+def commands(mount):
+    return [path["reads"]["commands"] + path["writes"]["commands"] for path in mount.paths()]
+
+
+def wait_for_io(mount, *paths):
+    before = commands(mount)
+    wait_for(lambda: all(commands(mount)[path] > before[path] + 10 for path in paths), 60)
+
+
+def ana_states(mount):
+    return [path["ana_state"] for path in mount.status()["subsystems"][0]["namespaces"][0]["paths"]]
+
+
+def two_paths(product, target):
+    subsystem = target.subsystem()
+    namespace = subsystem.namespace()
+    ports = [target.port(subsystem), target.port(subsystem)]
+    mount = product.mount(*(f"{port.uri}/{subsystem.nqn}" for port in ports), *OPTIONS)
+    wait_for(lambda: mount.states() == ["live", "live"])
+    return subsystem, namespace, ports, mount
+
+
+def test_ana_changes_and_a_removed_port(product, target):
+    subsystem, namespace, ports, mount = two_paths(product, target)
+    with Model(product, mount.file) as model:
+        for state in "non-optimized", "inaccessible", "change", "persistent-loss":
+            wait_for_io(mount, 0, 1)
+            ports[0].set_ana(state)
+            wait_for(lambda: ana_states(mount) == [state, "optimized"])
+            wait_for_io(mount, 1)
+            unused = commands(mount)[0]
+            wait_for_io(mount, 1)
+            assert commands(mount)[0] == unused
+            ports[0].set_ana("optimized")
+
+        for port in ports:
+            port.set_ana("inaccessible")
+        wait_for(lambda: ana_states(mount) == ["inaccessible"] * 2)
+        for port in ports:
+            port.set_ana("non-optimized")
+        wait_for_io(mount, 0, 1)
+
+        ports[0].withdraw(subsystem)
+        wait_for_io(mount, 1)
+        assert [path["reconnects"] for path in mount.paths()] == [0, 0]
+        ports[1].withdraw(subsystem)
+        wait_for(lambda: "live" not in mount.states())
+        ports[0].publish(subsystem)
+        wait_for_io(mount, 0)
+    mount.umount()
+    assert namespace.backing.read_bytes()[:MODEL_SIZE] == model.copy.read_bytes()
+
+
+def test_namespaces_come_change_and_go(product, target):
+    subsystem, namespace, _, mount = two_paths(product, target)
+    with Model(product, mount.file) as model:
+        second = subsystem.namespace(2, MIB)
+        wait_for((mount.path / "nvme0n2").exists)
+        fd, busy = mount.open("nvme0n2"), mount.open()
+        for size in 20 * MIB, 8 * MIB:
+            namespace.resize(size)
+            wait_for(lambda: os.fstat(busy).st_size == size)
+            assert len(os.pread(busy, 1024, size - 512)) == 512
+        second.remove()
+        wait_for(lambda: not (mount.path / "nvme0n2").exists())
+        assert errno_of(os.pread, fd, 512, 0) == errno.ENODEV
+        subsystem.namespace(2, MIB)
+        wait_for((mount.path / "nvme0n2").exists)
+        assert errno_of(os.pwrite, fd, bytes(512), 0) == errno.ESTALE
+        wait_for_io(mount, 0, 1)
+    assert namespace.backing.read_bytes()[:MODEL_SIZE] == model.copy.read_bytes()
+    assert [path["reconnects"] for path in mount.paths()] == [0, 0]

@@ -1,0 +1,34 @@
+executable(
+  'unit',
+  files(
+    'unit/test_discovery_entry.c',
+    'unit/test_identify.c',
+    'unit/test_layouts.c',
+    'unit/test_loop.c',
+    'unit/test_options.c',
+    'unit/test_pdu.c',
+    'unit/test_range_lock.c',
+    'unit/test_text.c',
+  ),
+  dependencies: [core, dependency('criterion'), dependency('libnvme').partial_dependency(compile_args: true)],
+)
+
+executable('model', 'tools/model.c', dependencies: dependency('threads'))
+executable('refuse-io-uring', 'tools/refuse_io_uring.c')
+executable('api-user', 'tools/api_user.c', include_directories: '../include', link_with: libnvmefuse)
+
+executable(
+  'nvmefuse-without-ghost-rule',
+  '../src/host/retry.c',
+  c_args: '-DGHOST_WRITE_RULE=false',
+  objects: nvmefuse.extract_all_objects(recursive: false),
+  dependencies: [core, cli_dependencies],
+)
+
+# The harnesses are always compiled, so that they cannot rot and the linter knows their flags.
+foreach name : ['pdu_stream', 'discovery', 'ana', 'identify', 'target']
+  harness = static_library('harness-' + name, 'fuzz' / name + '.c', dependencies: core)
+  if get_option('fuzzers')
+    executable('fuzz-' + name, link_whole: harness, dependencies: core, link_args: '-fsanitize=fuzzer')
+  endif
+endforeach

@@ -1,0 +1,116 @@
+"""Going to the background, and every way to end."""
+import errno
+import json
+import os
+import signal
+import time
+from pathlib import Path
+
+import pytest
+
+from support import wire
+from support.controller import io
+from support.product import errno_of, in_background, is_mounted, sh, wait_for
+
+pytestmark = pytest.mark.threads
+
+
+def has_ended(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2].startswith("Z")
+    except OSError:
+        return True
+
+
+def test_the_background_and_its_log(product, port):
+    path, log = product.mountpoint(), product.scratch("log")
+    listing = product.run(
+        "mount", port.target, path.name, "--log-file", log.name, "--json", cwd=product.directory
+    )
+    assert json.loads(listing.stdout)["namespaces"][0]["name"] == "nvme0n1"
+    pid = json.loads((path / ".status").read_text())["pid"]
+    port.cut()
+    wait_for(lambda: "reconnecting" in log.read_text())
+    assert (path / "nvme0n1").read_bytes() == port.subsystem.data
+    product.run("umount", path)
+    assert not is_mounted(path)
+    wait_for(lambda: has_ended(pid) and not port.connections)
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP])
+def test_a_signal_drains_and_flushes(product, port, number):
+    mount = product.mount(port.target)
+    fd = mount.open()
+    port.once(io(wire.WRITE), lambda command: None)
+    write = in_background(os.pwrite, fd, b"x" * 512, 0)
+    [held] = wait_for(lambda: port.seen(wire.WRITE))
+    mount.process.send_signal(number)
+    wait_for(lambda: errno_of(os.pread, fd, 512, 0) == errno.ESHUTDOWN)
+    assert not port.seen(wire.FLUSH)
+    port.execute(held)
+    assert write.result() == 512 and mount.process.wait(20) == 0
+    assert len(port.seen(wire.FLUSH)) == 1 and not is_mounted(mount.path)
+
+
+def test_the_systems_own_unmount_flushes_too(product, port):
+    mount = product.mount(port.target)
+    mount.file.write_bytes(b"x")
+    sh("fusermount3", "-u", mount.path)
+    assert mount.process.wait(20) == 0 and len(port.seen(wire.FLUSH)) == 1
+
+
+def test_umount_refuses_while_a_file_is_open(product, port):
+    mount = product.mount(port.target)
+    os.pwrite(mount.open(), b"x", 0)
+    assert "is in use" in product.error("umount", mount.path)
+    mount.umount("--force")
+    assert len(port.seen(wire.FLUSH)) == 1
+
+
+def test_umount_waits_for_a_target_that_comes_back(product, port):
+    mount = product.mount(port.target, "--reconnect-delay=0.1")
+    mount.file.write_bytes(b"x")
+    port.stop()
+    ending = in_background(mount.umount)
+    time.sleep(0.3)
+    port.start()
+    ending.result()
+    assert len(port.seen(wire.FLUSH)) == 1
+
+
+@pytest.mark.parametrize("failure", ["gone", "refused"])
+def test_umount_says_what_was_lost(product, port, failure):
+    mount = product.mount(port.target, "--io-timeout=0.5")
+    mount.file.write_bytes(b"x")
+    port.on_command = lambda c: c.is_io(wire.FLUSH) and c.complete(0x280 | wire.DNR)
+    if failure == "gone":
+        port.stop()
+    assert "nvme0n1 could not be flushed" in mount.umount(status=1).stderr
+
+
+@pytest.mark.parametrize("outage", ["refusing", "silent"])
+def test_force_ends_a_mount_whose_target_is_gone(product, port, outage):
+    mount = product.mount(port.target, "--keep-alive-tmo=100", "--io-timeout=100")
+    fd = mount.open()
+    os.pwrite(fd, bytes(512), 0)
+    port.on_command = lambda command: True
+    write = in_background(errno_of, os.pwrite, fd, bytes(512), 0)
+    wait_for(lambda: len(port.seen(wire.WRITE)) == 2)
+    if outage == "refusing":
+        port.stop()
+    report = mount.umount("--force", status=1).stderr
+    assert "1 write in progress failed" in report and "nvme0n1 could not be flushed" in report
+    assert write.result() == errno.EIO
+
+
+def test_a_crash_does_not_block_the_next_mount(product, port):
+    crashed = product.mount(port.target)
+    assert "already mounted" in product.error("mount", port.target, crashed.path)
+    crashed.process.kill()
+    crashed.process.wait()
+    mount = product.mount(port.target, at=crashed.path)
+    assert "removing a dead mount" in mount.log()
+    mount.process.kill()
+    mount.process.wait()
+    assert "has died" in product.error("umount", mount.path)
+    assert not is_mounted(mount.path)

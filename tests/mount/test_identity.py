@@ -1,0 +1,75 @@
+import os
+import uuid
+
+import pytest
+
+PREFIX = "nqn.2014-08.org.nvmexpress:uuid:"
+HOSTID = "6f1c2d3e-4a5b-4c6d-8e7f-901a2b3c4d5e"
+
+
+@pytest.fixture
+def config(product):
+    directory = product.directory / "config/nvmefuse"
+    directory.mkdir(parents=True)
+    return directory
+
+
+@pytest.fixture
+def presented(product, port):
+    """The NQN and identifier that a run presents, with a directory of ours as /etc/nvme."""
+
+    def run(*options):
+        private = [
+            "unshare",
+            "-rm",
+            "sh",
+            "-c",
+            f'{{ [ ! -d /etc/nvme ] || mount -B {system} /etc/nvme; }} && exec "$@"',
+            "-",
+        ]
+        product.run("discover", port.address, *options, prefix=private)
+        data = port.connects()[-1].data
+        return data[512:768].rstrip(b"\0").decode(), str(uuid.UUID(bytes=data[:16]))
+
+    system = run.system = product.scratch("etc")
+    system.mkdir()
+    return run
+
+
+def test_an_identity_is_made_once_and_kept(product, presented):
+    nqn, hostid = presented()
+    assert nqn == PREFIX + hostid and presented() == (nqn, hostid)
+    assert (product.directory / "config/nvmefuse/hostnqn").read_text() == nqn + "\n"
+    assert os.listdir(product.directory / "config/nvmefuse") == ["hostnqn"]
+
+
+def test_without_a_home_it_is_still_the_same_each_time(product, presented):
+    product.environment.update(XDG_CONFIG_HOME="", HOME="/proc/none")
+    assert presented() == presented()
+
+
+def test_options_come_before_the_users_files_and_those_before_the_systems(presented, config):
+    (presented.system / "hostnqn").write_text("nqn.system\n")
+    (presented.system / "hostid").write_text(HOSTID + "\n")
+    assert presented() == ("nqn.system", HOSTID)
+    (config / "hostnqn").write_text("nqn.user\n")
+    # A derived identifier is in targets' access lists, so it must be the same in every release.
+    derived = str(uuid.uuid5(uuid.UUID("6e766d65-6675-4365-9d41-0b7a52c813e6"), "nqn.user"))
+    assert presented() == ("nqn.user", derived)
+    assert presented("-I", HOSTID) == ("nqn.user", HOSTID)
+    assert presented("-q", PREFIX + HOSTID) == (PREFIX + HOSTID, HOSTID)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_files_saved_on_windows(presented, config, encoding):
+    (config / "hostnqn").write_bytes(" nqn.user \r\n".encode(encoding))
+    (config / "hostid").write_bytes(HOSTID.upper().encode(encoding))
+    assert presented() == ("nqn.user", HOSTID)
+
+
+@pytest.mark.parametrize("content, words", [("", "is empty"), ("oops\n", "must be an NQN")])
+def test_a_broken_file_is_reported_and_left_alone(product, port, config, content, words):
+    (config / "hostnqn").write_text(content)
+    message = product.error("discover", port.address)
+    assert words in message and str(config / "hostnqn") in message
+    assert (config / "hostnqn").read_text() == content

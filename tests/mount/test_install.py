@@ -1,0 +1,69 @@
+"""The library, the installed files and the quick start."""
+import os
+import re
+import subprocess
+
+import pytest
+
+from support.product import BUILD, SOURCE, is_mounted, sh
+
+
+@pytest.mark.threads
+def test_the_public_api(product):
+    sh(BUILD / "tests/api-user", product.target("8M", "4M").address, env=product.environment)
+
+
+@pytest.mark.slow
+def test_a_program_builds_against_what_is_installed(product):
+    root = product.scratch("root")
+    sh("meson", "install", "-C", BUILD, "--destdir", root, "--no-rebuild")
+    installed = {path.name: path for path in root.rglob("*") if path.is_file()}
+    assert installed.keys() >= {
+        "nvmefuse",
+        "nvmefuse-target",
+        "nvmefuse.1",
+        "nvmefuse-target.1",
+        "libnvmefuse.3",
+        "nvmefuse.h",
+    }
+    library = installed["libnvmefuse.so.0"]
+    exported = re.findall(r" [TDB] (\w+)", sh("nm", "-D", library))
+    declared = re.findall(r"(nvmefuse_\w+(?<!_fn))\(", installed["nvmefuse.h"].read_text())
+    assert sorted(exported) == sorted(set(declared))
+
+    flags = sh(
+        "pkg-config",
+        "--cflags",
+        "--libs",
+        installed["libnvmefuse.pc"],
+        env=dict(os.environ, PKG_CONFIG_SYSROOT_DIR=str(root)),
+    )
+    program = product.scratch("program")
+    sh("cc", SOURCE / "tests/tools/api_user.c", *flags.split(), "-o", program)
+    sh(
+        program,
+        product.target("8M", "4M").address,
+        env=dict(product.environment, LD_LIBRARY_PATH=str(library.parent)),
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("own_target", [False, True])
+def test_quickstart(product, own_target):
+    path, disk = product.mountpoint(), product.disk_file()
+    arguments = [product.target(disk).address] if own_target else []
+    environment = dict(product.environment, BUILD=str(BUILD), MOUNTPOINT=str(path))
+    output = sh(SOURCE / "contrib/quickstart", *arguments, env=environment)
+    assert is_mounted(path) and ("\nHello over NVMe/TCP\n" in output) != own_target
+    subprocess.run(output.splitlines()[-1], shell=True, check=True)
+    assert not is_mounted(path) and set(disk.read_bytes()) == {0xEE}
+
+
+def test_the_manual_has_every_command_and_option(product):
+    manual = (SOURCE / "man/nvmefuse.1.scd").read_text().replace("\\_", "_")
+    for command in re.findall(r"^  ([a-z-]+)  ", product.run("--help").stdout, re.M):
+        text = product.run(command, "--help").stdout
+        assert f"*{command}*" in manual and f"Example:\n  nvmefuse {command}" in text
+        assert max(map(len, text.splitlines())) <= 80
+        for option in re.findall(r"^  .{4}(--[\w-]+)", text, re.M):
+            assert f"*{option}*" in manual

@@ -1,0 +1,57 @@
+"""A write that is stuck in the network must never land on top of a later one."""
+import contextlib
+import errno
+import os
+import time
+
+import pytest
+
+from support.product import BUILD, NQN, NVMEFUSE, errno_of, in_background, wait_for
+from support.proxy import TO_TARGET
+
+A, B = b"A" * 4096, b"B" * 4096
+
+
+@pytest.mark.parametrize(
+    "options, first_errno",
+    [((), 0), (("--fast_io_fail_tmo=0",), errno.EIO)],
+    ids=["retried", "failed"],
+)
+@pytest.mark.parametrize(
+    "program, outcome",
+    [(NVMEFUSE, B), (BUILD / "tests/nvmefuse-without-ghost-rule", A)],
+    ids=["rule", "no_rule"],
+)
+def test_a_held_write_is_released_after_the_next(
+    product, new_proxy, program, outcome, options, first_errno
+):
+    disk = product.disk_file()
+    proxy = new_proxy(product.target(disk))
+    mount = product.mount(
+        f"{proxy.address}/{NQN}",
+        "--keep-alive-tmo=2",
+        "--reconnect-delay=0.1",
+        *options,
+        program=program,
+    )
+    fd = mount.open()
+    held = []
+
+    def hold_a(direction, data, target):
+        if direction == TO_TARGET and A in data and not held:
+            held.append((target, data))
+            return b""
+        return data
+
+    proxy.meddle = hold_a
+    first = in_background(errno_of, os.pwrite, fd, A, 0)
+    [(target, write_a)] = wait_for(lambda: held)
+    proxy.keeps_target_side = True
+    proxy.cut()
+    mount.wait_for_reconnects(1)
+    assert os.pwrite(fd, B, 0) == len(B)
+    assert first.result() == first_errno
+    with contextlib.suppress(OSError):
+        target.sendall(write_a)
+    time.sleep(0.3)
+    assert os.pread(fd, 4096, 0) == disk.read_bytes()[:4096] == outcome
