@@ -107,6 +107,7 @@ static int read_round(struct channel *channel)
 
 		if (size < 0)
 			return errno;
+		WITH_TSAN(__tsan_acquire(channel->fs));
 		bytes += (size_t)size;
 		dispatch(channel, header);
 	}

@@ -8,6 +8,7 @@
 #include "block/block.h"
 #include "fuse/fs.h"
 #include "fuse/tree.h"
+#include "util/sanitizers.h"
 
 #define MAX_REQUEST_DATA MIB
 

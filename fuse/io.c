@@ -1,5 +1,6 @@
 /* READ, WRITE, FSYNC and FALLOCATE, as requests to the block layer. */
 #include <linux/falloc.h>
+#include <stdlib.h>
 
 #include "fuse/internal.h"
 
@@ -30,6 +31,18 @@ static void on_done(struct block_request *block, int result)
 		      block->length);
 }
 
+/* From a copy, since the handle may be released on another worker as soon as the answer is out. */
+static void read_text(struct channel *channel, const struct fuse_in_header *header,
+		      const struct handle *handle)
+{
+	const struct fuse_read_in *in = (const void *)(header + 1);
+	size_t start = MIN(in->offset, handle->text_size);
+	char *part = strndup(handle->text + start, in->size);
+
+	reply_now(channel->fs, header->unique, part ? 0 : -ENOMEM, part, part ? strlen(part) : 0);
+	free(part);
+}
+
 void serve_read(struct channel *channel, const struct fuse_in_header *header)
 {
 	const struct fuse_read_in *in = (const void *)(header + 1);
@@ -38,10 +51,7 @@ void serve_read(struct channel *channel, const struct fuse_in_header *header)
 	int rc;
 
 	if (!handle->device) {
-		size_t start = MIN(in->offset, handle->text_size);
-
-		reply_now(channel->fs, header->unique, 0, handle->text + start,
-			  MIN(in->size, handle->text_size - start));
+		read_text(channel, header, handle);
 		return;
 	}
 	request = begin(channel, header, in->fh);

@@ -1,1 +1,78 @@
 libnvmefuse(3)
+
+# NAME
+
+libnvmefuse - an NVMe over Fabrics host as a library
+
+# SYNOPSIS
+
+```
+#include <nvmefuse/nvmefuse.h>
+
+cc program.c $(pkg-config --cflags --libs libnvmefuse)
+```
+
+# EXAMPLE
+
+```
+struct nvmefuse_host *host = nvmefuse_new();
+struct nvmefuse_namespace *ns;
+char sector[512];
+
+if (nvmefuse_add_target(host, "192.0.2.10") || nvmefuse_connect(host))
+	errx(1, "%s", nvmefuse_error());
+if (nvmefuse_list(host, &ns, 1) > 0)
+	nvmefuse_read(ns, sector, sizeof(sector), 0, NULL, NULL);
+nvmefuse_free(host);
+```
+
+# DESCRIPTION
+
+The library is the engine of *nvmefuse*(1) without FUSE. Targets, options,
+recovery and the behaviour of reads and writes are as described there.
+
+A function that can fail returns 0 or a negative errno, and
+*nvmefuse_error*() then says why in words, on the same thread. The library
+never prints or exits. It runs threads of its own, which block all signals.
+Callbacks run on those: they must not block, and may call only the getters and
+the I/O functions with a callback.
+
+## Hosts
+
+*nvmefuse_new*(), *nvmefuse_free*()
+	Make a host, and close and free it.
+
+*nvmefuse_set_option*(), *nvmefuse_add_target*()
+	Before connecting: a long option by its name, and a TARGET.
+
+*nvmefuse_on_event*(), *nvmefuse_on_log*()
+	Before connecting: callbacks for namespaces that are added, changed or
+	removed, and for messages.
+
+*nvmefuse_connect*()
+	Succeeds if any path does.
+
+*nvmefuse_close*()
+	Waits for all I/O, flushes and disconnects. It fails if writes may have been
+	lost. No I/O may be started while it runs.
+
+## Namespaces
+
+*nvmefuse_list*()
+	Gives the present namespaces. A pointer stays valid until the host is freed.
+
+*nvmefuse_subnqn*(), *nvmefuse_nsid*(), *nvmefuse_size*(), *nvmefuse_block_size*()
+	The getters.
+
+*nvmefuse_read*(), *nvmefuse_write*(), *nvmefuse_zero*(), *nvmefuse_flush*()
+	Any range inside the namespace, from any thread. With a callback they return
+	at once, and the buffer must last until it is called. With NULL they wait.
+	NVMEFUSE_DURABLE asks for Force Unit Access, and NVMEFUSE_DEALLOCATE lets
+	zeros give their space back.
+
+*nvmefuse_admin*()
+	Sends one admin command, as it is on the wire, and waits for its completion.
+
+# SEE ALSO
+
+*nvmefuse*(1)

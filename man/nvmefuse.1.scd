@@ -1,1 +1,286 @@
 nvmefuse(1)
+
+# NAME
+
+nvmefuse - show remote NVMe namespaces as files, without root
+
+# SYNOPSIS
+
+*nvmefuse* _COMMAND_ [_OPTION_]... [_OPERAND_]...
+
+# EXAMPLES
+
+Mount all that a target offers, write an image to one namespace, and unmount:
+
+```
+$ nvmefuse mount 192.0.2.10 ~/nvme
+nvme0n1  1.0 TiB  4096 B blocks  nqn.2026-01.org.example:disks
+$ dd if=debian.raw of=~/nvme/nvme0n1 bs=4M
+$ nvmefuse umount ~/nvme
+```
+
+See what is there without mounting:
+
+```
+$ nvmefuse discover 192.0.2.10
+$ nvmefuse list --json 192.0.2.10
+```
+
+Use the options of an *nvme connect* line, here with both digests:
+
+```
+$ nvmefuse mount -t tcp -a 192.0.2.10 -s 4420 \\
+      -n nqn.2026-01.org.example:disks -g -G ~/nvme
+```
+
+Reach one subsystem by two paths, and watch them:
+
+```
+$ nvmefuse mount -n nqn.2026-01.org.example:disks \\
+      192.0.2.10 198.51.100.10 ~/nvme
+$ nvmefuse status --watch ~/nvme
+```
+
+Put one namespace, read-only, in place of a single file:
+
+```
+$ touch disk.raw
+$ nvmefuse mount --read-only \\
+      nvme+tcp://192.0.2.10/nqn.2026-01.org.example:disks/1 disk.raw
+```
+
+# COMMANDS
+
+*mount* _TARGET_... _MOUNTPOINT_
+	Connects, mounts, lists the files and goes to the background. It returns
+	only once the files work, or with the cause. It succeeds if any path does,
+	and keeps trying the others. A mount point left dead by a crash is cleared
+	first.
+
+*umount* [*-f*|*--force*] _MOUNTPOINT_
+	Unmounts, waits for all I/O, flushes and shuts the controllers down. It
+	waits up to the mount's *--io-timeout* for a target that is away, and fails
+	if anything was lost. With *--force* it does not mind open files, and after
+	two seconds fails whatever is left.
+
+	SIGTERM, SIGINT and SIGHUP end a mount in the same orderly way, even with
+	files open. A second signal is like *--force*.
+
+*status* [*-w*|*--watch*] [*--interval* _SECONDS_] _MOUNTPOINT_
+	Shows each path's state, queues, counters, mean latencies and last errors.
+	*--watch* prints rates every second, like iostat; with *--json*, one status
+	a line.
+
+*discover* _TARGET_
+	Shows the discovery log. Its JSON is that of nvme-cli.
+
+*list* _TARGET_...
+	Shows the namespaces that *mount* would, and why any of them gets no file.
+
+# TARGETS
+
+A _TARGET_ is *nvme+tcp://*_HOST_[:_PORT_][/_SUBNQN_[/_NSID_]]. The scheme may
+be left out. _HOST_ is a name, an IPv4 address, or an IPv6 address in brackets
+with an optional _%scope_. Write a slash in an NQN as %2F.
+
+With a _SUBNQN_ the port is 4420 unless given, and only that address is used.
+Without one we ask the discovery service, on port 8009 and then 4420, and follow
+its entries and referrals. A mount stays connected to it, and adds the paths and
+subsystems that it lists later.
+
+*-t*, *--transport* _NAME_; *-a*, *--traddr* _HOST_; *-s*, *--trsvcid* _PORT_; *-n*, *--nqn* _NQN_
+	A target as nvme-cli names it. *-t*, *-s* and *-n* also fill in what each
+	_TARGET_ leaves open.
+
+# OPTIONS
+
+Names, letters and units are nvme-cli's. Seconds may have up to three decimals.
+*-W*, *-P* and *-D* are accepted and ignored, with a note.
+
+## Output
+
+*--json*; *-o*, *--output-format* normal|json
+	Print one JSON object. Later releases add members and never change them.
+
+*-v*, *--verbose*
+	Tell each step on standard error.
+
+## Mounting
+
+*-f*, *--foreground*
+	Stay in front, and log to standard error.
+
+*-o*, *--options* _LIST_
+	Any long options without their dashes, separated by commas, and the usual
+	mount flags such as ro, noexec, allow_other and auto_unmount.
+
+*--read-only*
+	Never write.
+
+*--cache*
+	Use the page cache, with readahead. Writes still return only once the target
+	has them. The cache lasts while the file is open, and does not see other
+	hosts' writes.
+
+*--allow-other*
+	Let other users in, root among them, as far as the files' modes allow. An
+	ordinary user needs user_allow_other in /etc/fuse.conf.
+
+*--uid* _N_; *--gid* _N_; *--umask* _OCTAL_
+	The files' owner and group, and the bits to clear in their mode (077).
+
+*--log-file* _FILE_
+	Log there instead of to syslog.
+
+## Connecting
+
+*-q*, *--hostnqn* _NQN_; *-I*, *--hostid* _UUID_
+	Who we are. See *FILES*.
+
+*-w*, *--host-traddr* _ADDRESS_; *-f*, *--host-iface* _NAME_
+	The local address and interface. On *mount*, *-f* is *--foreground*.
+
+*-g*, *--hdr-digest*; *-G*, *--data-digest*
+	Protect headers and data with CRC-32C. A target that declines is refused.
+
+*-T*, *--tos* _N_
+	The IP type of service.
+
+*-i*, *--nr-io-queues* _N_
+	I/O queues on each path, up to 64. Each has a thread and a connection. The
+	default is one for each CPU up to 4, of which only as many work as the load
+	needs. With this option all of them always do.
+
+*-Q*, *--queue-size* _N_
+	Entries of each I/O queue, from 2 to 1024 (128), or fewer if the controller
+	says so.
+
+*--disable-sqflow*
+	Ask the controller to do without submission queue flow control.
+
+*-p*, *--persistent*
+	Also ask the discovery service at a named subsystem's address for further
+	paths, now and later; and mount even if there is no namespace yet.
+
+*--policy* round-robin|queue-depth
+	How to choose among the best paths: in turn, or the least busy.
+
+*--event-loop* auto|io_uring|epoll
+	The default takes epoll where io_uring is refused, as in most containers.
+
+*--busy-poll* _MICROSECONDS_
+	How long a thread may poll before it sleeps (100). It does so only while
+	answers keep coming within that time. 0 saves CPU time and costs latency.
+
+## Timeouts
+
+*--connect-timeout* _SECONDS_
+	The wait for each step of connecting (5).
+
+*-k*, *--keep-alive-tmo* _SECONDS_
+	How long a silent peer is believed alive (5).
+
+*--io-timeout* _SECONDS_
+	How long a command may take before its path is reset (30).
+
+*-c*, *--reconnect-delay* _SECONDS_
+	A lost path is tried again at once, then after pauses that double up to this
+	(10).
+
+*-l*, *--ctrl-loss-tmo* _SECONDS_
+	When to give a path up (600), or -1 for never. I/O waits no longer than this
+	for a usable path.
+
+*-F*, *--fast_io_fail_tmo* _SECONDS_
+	Fail I/O once there has been no usable path for this long, while
+	reconnecting goes on. Off by default.
+
+# THE MOUNT
+
+```
+nvme0n1                              subsystem 0, NSID 1
+by-id/uuid.UUID -> ../nvme0n1        also eui.HEX
+by-nqn/SUBNQN/1 -> ../../nvme0n1
+.status                              what status --json prints
+```
+
+Subsystems are numbered in the order of their NQNs at mount, and later ones take
+the next number. Scripts should use by-id or by-nqn. All paths to a namespace
+give one file. Files have mode 0600, or 0400 if write-protected. Nothing can be
+created, renamed or removed. Namespaces with metadata, and zoned ones, get no
+file.
+
+In names, reports and logs, a target's control characters, invalid UTF-8 and
+backslashes are written as \\xNN. In names, so are slashes and a leading dot.
+
+# HOW A FILE BEHAVES
+
+*read*, *write*
+	Any offset and length. A write returns only when the target has completed
+	it. A transfer is short only at the end of the file; a write beyond it gets
+	ENOSPC. A partial block is read, changed and written under a lock that
+	covers this mount, but not other hosts.
+
+*fsync*, *O_SYNC*, *O_DSYNC*
+	Flush, and Force Unit Access. FUSE does not pass *sync*(1) on, and *close*
+	does not flush.
+
+*fallocate*
+	A punched or zeroed range always reads as zeros.
+
+*truncation*
+	The size never changes and nothing is erased. Truncating, O_TRUNC too, sets
+	an end-of-data mark on the one writable handle. When that handle writes,
+	truncates or allocates beyond the mark, the gap is zeroed first. So *dd*
+	leaves the rest of a disk alone, and the holes that *cp* and *qemu-img*
+	skip read as zeros. The mark ends when the handle closes or a second writer
+	opens. Truncating gets EBUSY if another writer is there, and EFBIG beyond
+	the size. If zeroing a gap fails, the handle gets EIO from then on.
+
+*mmap*
+	A shared mapping needs *--cache*, or Linux 6.6.
+
+*errors*
+	NVMe statuses become the errno values of Linux's own driver. A removed
+	namespace gives ENODEV until it comes back. One that was replaced by another
+	gives ESTALE.
+
+# WHEN THINGS FAIL
+
+I/O moves to another path, or waits for one. A command is retried up to 5 times
+unless the controller says not to. A signal ends a wait with EINTR if it is
+still going on a second later.
+
+A write that was in flight on a lost connection might still arrive. So it, and
+any write to the same blocks, waits until the old controller has surely ended:
+twice its keep-alive timeout, or three times if traffic keeps it alive, as with
+Linux. That is 10 or 15 seconds by default. Reads and other writes go on at
+once. After a crash of nvmefuse itself, leave that much time before writing from
+a new mount.
+
+If a controller is lost while it holds unflushed writes, and no other path shows
+that the target stayed up, we log a warning and count it in *status* as
+possible_write_losses.
+
+# LIMITS
+
+A subsystem may have 4,096 namespaces and 64 paths, and a mount 1,024
+subsystems and 256 discovery services. A discovery log may have 65,536 entries,
+and referrals may go 8 deep. Blocks are 512 B to 64 KiB. A configuration file
+may be 1 MiB.
+
+# FILES
+
+$XDG_CONFIG_HOME/nvmefuse/hostnqn, hostid; /etc/nvme/hostnqn, hostid
+	The host's identity, unless options give it. The first directory that has
+	either file counts, and a missing half is derived from the other. With
+	neither, we make an NQN and keep it in the first. With no writable home it
+	is derived from /etc/machine-id, or the host name, and the user's ID.
+
+# EXIT STATUS
+
+0 on success, 1 on failure, 2 for wrong usage.
+
+# SEE ALSO
+
+*nvmefuse-target*(1), *libnvmefuse*(3), *nvme*(1), *fusermount3*(1)

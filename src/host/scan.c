@@ -4,6 +4,7 @@
 #include "host/ctrl.h"
 #include "host/namespace.h"
 
+#define SCAN_DEPTH (ADMIN_QUEUE_SIZE / 2)
 #define DEFAULT_ANA_TRANSITION (10 * SECOND)
 
 struct sighting {
@@ -83,6 +84,43 @@ static int identify_namespace(struct ctrl *ctrl, struct sighting *sighting, stru
 		host_log(ctrl->subsystem->host, LOG_WARNING, "%s: leaving out namespace %u: %s",
 			 ctrl->name.string, sighting->nsid, error->text);
 	return 0;
+}
+
+struct crew {
+	struct ctrl *ctrl;
+	struct survey *survey;
+	size_t next;
+	unsigned members;
+	struct condition finished;
+	struct error error;
+};
+
+static void identify_some(void *argument)
+{
+	struct crew *crew = argument;
+	struct error error;
+
+	while (crew->next < crew->survey->count && !crew->error.code) {
+		if (identify_namespace(crew->ctrl, &crew->survey->sightings[crew->next++], &error))
+			crew->error = error;
+	}
+	crew->members--;
+	fiber_wake(&crew->finished);
+}
+
+/* Several at once, since after a reconnection I/O waits for the last of them. */
+static int identify_all(struct ctrl *ctrl, struct survey *survey, struct error *error)
+{
+	struct crew crew = { .ctrl = ctrl, .survey = survey, .members = 1 };
+
+	while (crew.members < MIN(survey->count, SCAN_DEPTH) &&
+	       fiber_start(fiber_loop(), identify_some, &crew) == 0)
+		crew.members++;
+	identify_some(&crew);
+	while (crew.members)
+		fiber_wait(&crew.finished, NEVER);
+	*error = crew.error;
+	return error->code;
 }
 
 /* Linux's target ignores offsets into this log, so it is read whole at its largest. */
@@ -180,8 +218,8 @@ int ctrl_scan(struct ctrl *ctrl, struct error *error)
 
 	if (!rc)
 		rc = list_namespaces(ctrl, &survey, error);
-	for (size_t i = 0; i < survey.count && !rc; i++)
-		rc = identify_namespace(ctrl, &survey.sightings[i], error);
+	if (!rc)
+		rc = identify_all(ctrl, &survey, error);
 	if (!rc)
 		rc = read_ana_log(ctrl, &survey, error);
 	if (!rc)

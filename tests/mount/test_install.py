@@ -67,3 +67,9 @@ def test_the_manual_has_every_command_and_option(product):
         assert max(map(len, text.splitlines())) <= 80
         for option in re.findall(r"^  .{4}(--[\w-]+)", text, re.M):
             assert f"*{option}*" in manual
+
+
+def test_the_conformance_tables_name_tests_that_exist():
+    code = "".join(path.read_text() for path in (SOURCE / "tests").rglob("test_*.py"))
+    named = set(re.findall(r"`(test_\w+)`", (SOURCE / "docs/conformance.md").read_text()))
+    assert named and named <= set(re.findall(r"def (test_\w+)", code))

@@ -172,3 +172,9 @@ def test_text_from_a_target_stays_text(product, new_port):
     for command in ("discover", port.address), ("list", port.address), ("status", mount.path):
         assert shown in product.run(*command).stdout
     assert shown in mount.log() and "\x1b" not in mount.log()
+
+
+def test_an_entry_that_needs_tls_is_never_dialled_in_the_clear(product, new_port, port):
+    service = new_port(entries=[entry(port.address, treq=1)])
+    assert "requires TLS" in product.error("list", service.address)
+    assert not port.accepted
