@@ -13,6 +13,7 @@ add_project_arguments(
   '-D_FILE_OFFSET_BITS=64',
   '-DVERSION="@0@"'.format(meson.project_version()),
   cc.get_supported_arguments(
+    '-Wno-missing-field-initializers',
     '-Wshadow',
     '-Wmissing-prototypes',
     '-Wstrict-prototypes',
@@ -24,10 +25,16 @@ add_project_arguments(
 
 includes = include_directories('.', 'src', 'include')
 
+rdma_dependencies = [
+  dependency('libibverbs', required: get_option('rdma')),
+  dependency('librdmacm', required: get_option('rdma')),
+]
 core_dependencies = [
+  rdma_dependencies,
   dependency('threads'),
   dependency('liburing', version: '>= 2.3'),
   dependency('libisal'),
+  dependency('openssl', version: '>= 3.0'),
   dependency('uuid'),
 ]
 cli_dependencies = [

@@ -1,5 +1,5 @@
 scdoc = find_program('scdoc')
-foreach page : ['nvmefuse.1', 'nvmefuse-target.1', 'libnvmefuse.3']
+foreach page : ['nvmefuse.1', 'nvmefuse-target.1', 'libnvmefuse.3', 'nvmefuse-security.7']
   custom_target(
     page,
     input: page + '.scd',

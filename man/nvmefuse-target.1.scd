@@ -43,6 +43,9 @@ killed.
 *--block-size* _N_
 	A power of two from 512 to 65536 (4096).
 
+*--tls-key* _SECRET_
+	Require TLS 1.3, with this key or the one in @_FILE_, from every host.
+
 # SEE ALSO
 
 *nvmefuse*(1)

@@ -33,11 +33,17 @@ $ nvmefuse mount -t tcp -a 192.0.2.10 -s 4420 \\
       -n nqn.2026-01.org.example:disks -g -G ~/nvme
 ```
 
-Reach one subsystem by two paths, and watch them:
+Encrypt, with a key from a file:
+
+```
+$ nvmefuse mount --tls-key @tls.key 192.0.2.10 ~/nvme
+```
+
+Reach one subsystem by RDMA and by TCP, and watch both paths:
 
 ```
 $ nvmefuse mount -n nqn.2026-01.org.example:disks \\
-      192.0.2.10 198.51.100.10 ~/nvme
+      nvme+rdma://192.0.2.10 198.51.100.10 ~/nvme
 $ nvmefuse status --watch ~/nvme
 ```
 
@@ -77,11 +83,30 @@ $ nvmefuse mount --read-only \\
 *list* _TARGET_...
 	Shows the namespaces that *mount* would, and why any of them gets no file.
 
+*gen-hostnqn*
+	Prints a new host NQN.
+
+*gen-tls-key* [*--hmac* 1|2] [*--secret* _HEX_]
+	Prints a key for TLS: random, or made of these bytes.
+
+*check-tls-key* *--keydata* _SECRET_ [*--subsysnqn* _NQN_]
+	Checks a key. With a subsystem it prints the key's identity instead, for
+	*--hostnqn*, in version *--identity* 0 or 1, and with *--compat* as
+	nvme-cli up to 2.15 derives it.
+
+*gen-dhchap-key* [*--hmac* 0-3] [*--key-length* _N_] [*--nqn* _NQN_] [*--secret* _HEX_]
+	Prints a secret for DH-HMAC-CHAP.
+
+*check-dhchap-key* *--key* _SECRET_
+	Checks one.
+
 # TARGETS
 
 A _TARGET_ is *nvme+tcp://*_HOST_[:_PORT_][/_SUBNQN_[/_NSID_]]. The scheme may
-be left out. _HOST_ is a name, an IPv4 address, or an IPv6 address in brackets
-with an optional _%scope_. Write a slash in an NQN as %2F.
+be left out, or be *nvme+rdma://*. _HOST_ is a name, an IPv4 address, or an IPv6
+address in brackets with an optional _%scope_. Write a slash in an NQN as %2F.
+For native InfiniBand, _HOST_ is a GID or GUID in brackets and _PORT_ a service
+ID such as dead-beef-0123-3210.
 
 With a _SUBNQN_ the port is 4420 unless given, and only that address is used.
 Without one we ask the discovery service, on port 8009 and then 4420, and follow
@@ -95,7 +120,7 @@ subsystems that it lists later.
 # OPTIONS
 
 Names, letters and units are nvme-cli's. Seconds may have up to three decimals.
-*-W*, *-P* and *-D* are accepted and ignored, with a note.
+*-W*, *-P*, *-D* and *--keyring* are accepted and ignored, with a note.
 
 ## Output
 
@@ -138,10 +163,20 @@ Names, letters and units are nvme-cli's. Seconds may have up to three decimals.
 	Who we are. See *FILES*.
 
 *-w*, *--host-traddr* _ADDRESS_; *-f*, *--host-iface* _NAME_
-	The local address and interface. On *mount*, *-f* is *--foreground*.
+	The local address and, for TCP, interface. On *mount*, *-f* is *--foreground*.
 
 *-g*, *--hdr-digest*; *-G*, *--data-digest*
-	Protect headers and data with CRC-32C. A target that declines is refused.
+	Protect TCP's headers and data with CRC-32C. A target that declines is
+	refused. RDMA has checksums of its own.
+
+*--rdma-keys* auto|local|pool
+	By default each command gets a key to its own data, which the target or
+	else we invalidate. With local we always do. With pool, as on a device
+	without memory windows, one key opens all of a queue's data.
+
+	Either way data passes through locked memory. The queues share three
+	quarters of *ulimit -l*, with 64 KiB to 8 MiB each; a small share means
+	smaller and fewer commands at once.
 
 *-T*, *--tos* _N_
 	The IP type of service.
@@ -171,6 +206,34 @@ Names, letters and units are nvme-cli's. Seconds may have up to three decimals.
 *--busy-poll* _MICROSECONDS_
 	How long a thread may poll before it sleeps (100). It does so only while
 	answers keep coming within that time. 0 saves CPU time and costs latency.
+
+## Security
+
+See *nvmefuse-security*(7). A _SECRET_ is [_SUBNQN_=]_KEY_ or [_SUBNQN_=]@_FILE_.
+
+*--tls*; *--tls-key* _SECRET_
+	Use TLS for every connection, with the default key file or with this key.
+
+*--tls-key-identity* _TEXT_
+	Send this identity.
+
+*--tls-identity-version* auto|0|1; *--tls-derivation* auto|rfc8446|compat
+	Try only this way to use the key.
+
+*--tls-version* 1.3|1.2
+	The one version to speak (1.3).
+
+*--tls-cipher* any|aes128|aes256
+	Allow only this cipher. With TLS 1.3 the key's length chooses otherwise.
+
+*--tls-group* any|ffdhe3072|secp384r1; *--tls-require-dhe*
+	Offer only this group in TLS 1.3; refuse a PSK-only handshake.
+
+*-S*, *--dhchap-secret* _SECRET_; *-C*, *--dhchap-ctrl-secret* _SECRET_
+	Our secret, and the one that the controller must prove that it has.
+
+*--concat*
+	Use TLS with a key that the authentication generates.
 
 ## Timeouts
 
@@ -283,4 +346,4 @@ $XDG_CONFIG_HOME/nvmefuse/hostnqn, hostid; /etc/nvme/hostnqn, hostid
 
 # SEE ALSO
 
-*nvmefuse-target*(1), *libnvmefuse*(3), *nvme*(1), *fusermount3*(1)
+*nvmefuse-security*(7), *nvmefuse-target*(1), *libnvmefuse*(3), *nvme*(1), *fusermount3*(1)

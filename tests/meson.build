@@ -3,6 +3,7 @@ executable(
   files(
     'unit/test_discovery_entry.c',
     'unit/test_identify.c',
+    'unit/test_keys.c',
     'unit/test_layouts.c',
     'unit/test_loop.c',
     'unit/test_options.c',
@@ -17,6 +18,15 @@ executable('model', 'tools/model.c', dependencies: dependency('threads'))
 executable('refuse-io-uring', 'tools/refuse_io_uring.c')
 executable('api-user', 'tools/api_user.c', include_directories: '../include', link_with: libnvmefuse)
 
+executable('rdma-controller', 'tools/rdma_controller.c', dependencies: core)
+
+# Each of these replaces one object of the core library.
+executable(
+  'nvmefuse-without-rdma',
+  '../transport/rdma/absent.c',
+  objects: nvmefuse.extract_all_objects(recursive: false),
+  dependencies: [core, cli_dependencies],
+)
 executable(
   'nvmefuse-without-ghost-rule',
   '../src/host/retry.c',
@@ -26,7 +36,7 @@ executable(
 )
 
 # The harnesses are always compiled, so that they cannot rot and the linter knows their flags.
-foreach name : ['pdu_stream', 'discovery', 'ana', 'identify', 'target']
+foreach name : ['pdu_stream', 'discovery', 'ana', 'identify', 'target', 'keys', 'authentication']
   harness = static_library('harness-' + name, 'fuzz' / name + '.c', dependencies: core)
   if get_option('fuzzers')
     executable('fuzz-' + name, link_whole: harness, dependencies: core, link_args: '-fsanitize=fuzzer')

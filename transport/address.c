@@ -2,6 +2,7 @@
 
 #include <netdb.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "loop/offload.h"
@@ -37,6 +38,18 @@ bool address_equal(const struct address *a, const struct address *b)
 	       strcmp(a->service, b->service) == 0;
 }
 
+bool parse_service_id(const char *text, uint64_t *id)
+{
+	*id = 0;
+	for (int group = 0; group < 4; group++, text += 5) {
+		if (strspn(text, "0123456789abcdefABCDEF") != 4 ||
+		    text[4] != (group < 3 ? '-' : '\0'))
+			return false;
+		*id = *id << 16 | strtoul(text, NULL, 16);
+	}
+	return true;
+}
+
 struct lookup {
 	struct address address;
 	int flags;
@@ -69,8 +82,14 @@ int address_resolve(const struct address *address, struct link *link, uint64_t d
 		    struct endpoints *endpoints, struct error *error)
 {
 	struct lookup lookup = { .address = *address, .flags = AI_NUMERICHOST };
-	int rc = 0;
+	int rc = transport_find(address->trtype, &link->transport, error);
 
+	if (rc)
+		return rc;
+	endpoints->count = 1;
+	if (link->transport->parse_address &&
+	    link->transport->parse_address(address, endpoints->list))
+		return 0;
 	look_up(&lookup);
 	if (lookup.result) {
 		lookup.flags = 0;

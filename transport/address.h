@@ -10,7 +10,8 @@
 struct address {
 	enum trtype trtype;
 	char host[256];	  /* a name or a numeric address, with its scope if it has one */
-	char service[32]; /* a port; empty until a default is chosen */
+	char service[32]; /* a port or an InfiniBand service ID; empty until a default is chosen */
+	uint16_t pkey;	  /* InfiniBand's partition, or 0 for the default */
 };
 
 struct endpoint {
@@ -31,7 +32,10 @@ struct text address_uri(const struct address *address);
 
 bool address_equal(const struct address *a, const struct address *b);
 
-/* Looks the host up. A name costs a passing thread, so the fiber's loop goes on meanwhile. */
+/* An InfiniBand service ID, as in dead-beef-0123-3210. */
+bool parse_service_id(const char *text, uint64_t *id);
+
+/* Finds link->transport and looks the host up. The fiber's loop goes on meanwhile. */
 struct link;
 int address_resolve(const struct address *address, struct link *link, uint64_t deadline,
 		    struct endpoints *endpoints, struct error *error);

@@ -7,4 +7,18 @@ transport_sources = files(
   'tcp/receive.c',
   'tcp/send.c',
   'tcp/socket.c',
+  'tcp/tls_handshake.c',
+  'tcp/tls_stream.c',
 )
+
+if rdma_dependencies[0].found() and rdma_dependencies[1].found()
+  transport_sources += files(
+    'rdma/cm.c',
+    'rdma/completion.c',
+    'rdma/memory.c',
+    'rdma/post.c',
+    'rdma/queue_pair.c',
+  )
+else
+  transport_sources += files('rdma/absent.c')
+endif

@@ -3,15 +3,16 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "transport/rdma/rdma.h"
 #include "transport/tcp/tcp.h"
 
 int transport_find(enum trtype trtype, const struct transport **transport, struct error *error)
 {
-	if (trtype != TRTYPE_TCP)
+	if (trtype != TRTYPE_TCP && trtype != TRTYPE_RDMA)
 		return error_set(error, -EPROTONOSUPPORT, "the %s transport is not supported",
 				 trtype_name(trtype));
-	*transport = &tcp_transport;
-	return 0;
+	*transport = trtype == TRTYPE_TCP ? &tcp_transport : &rdma_transport;
+	return (*transport)->check ? (*transport)->check(error) : 0;
 }
 
 int link_fail(struct link *link, int code, const char *format, ...)

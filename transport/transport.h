@@ -1,6 +1,7 @@
 /* The seam between the host and its transports. A link carries the capsules of one queue. */
 #pragma once
 
+#include "auth/psk.h"
 #include "loop/fiber.h"
 #include "nvme/wire.h"
 #include "transport/address.h"
@@ -18,7 +19,31 @@ struct capsule {
 	bool may_be_short; /* the controller may send less than length */
 };
 
+/* With windows invalidated by the target or by us; by us alone; or without windows. */
+enum rdma_keys {
+	RDMA_KEYS_AUTO,
+	RDMA_KEYS_LOCAL,
+	RDMA_KEYS_POOL
+};
+
+/* Zero is the default of each. */
+struct tls_options {
+	enum {
+		TLS_1_3,
+		TLS_1_2
+	} version;
+	enum hash_id cipher; /* the one suite that is allowed, by its hash */
+	enum {
+		TLS_ANY_GROUP,
+		TLS_FFDHE3072,
+		TLS_SECP384R1
+	} group;
+	bool requires_dhe;
+};
+
 struct link_options {
+	struct tls_options tls;
+	enum rdma_keys rdma_keys;
 	bool header_digest;
 	bool data_digest;
 	int tos; /* negative for the system's */
@@ -28,7 +53,7 @@ struct link_options {
 
 struct link_config {
 	const struct link_options *options;
-	const struct address *address;
+	const struct tls_psk *psk; /* with one, the link is secure or it fails */
 	struct endpoint endpoint;
 	uint16_t qid;
 	uint16_t cntlid;
@@ -36,12 +61,14 @@ struct link_config {
 	uint32_t max_transfer;
 	uint32_t capsule_data; /* what an I/O command's capsule may carry */
 	uint32_t capsule_offset;
+	bool sgl_offsets;	 /* the controller says that an SGL may point into the capsule */
+	unsigned io_queue_total; /* the host's, which share whatever is scarce */
 	bool bare_fabrics; /* even Fabrics and admin commands carry no data in their capsules */
 };
 
 struct link {
 	struct loop *loop;
-	struct link_config config; /* connecting may lower entries and max_transfer */
+	struct link_config config; /* connecting may lower max_transfer */
 	void (*completed)(struct link *link, struct capsule *capsule);
 	void (*failed)(struct link *link);
 
@@ -55,6 +82,10 @@ struct link {
 
 /* connect() and close() run in a fiber. close() follows every connect(), even a failed one. */
 struct transport {
+	/* Optional: whether it can be used here, and any form of address that only it knows. */
+	int (*check)(struct error *error);
+	bool (*parse_address)(const struct address *address, struct endpoint *endpoint);
+
 	int (*connect)(struct link *link, uint64_t deadline);
 	/* At most entries - 1 are out at once. What one round of the loop sends leaves together. */
 	void (*send)(struct link *link, struct capsule *capsule);

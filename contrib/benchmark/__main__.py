@@ -1,18 +1,28 @@
 import argparse
 
+from .costs import measure_costs
 from .loads import LOADS
 from .peers import compare_with_peers
+from .rdma import compare_with_kernel
 from .recovery import measure_recovery
 from .scale import measure_scale
 
-PARTS = {"peers": compare_with_peers, "recovery": measure_recovery, "scale": measure_scale}
+PARTS = {
+    "peers": compare_with_peers,
+    "recovery": measure_recovery,
+    "scale": measure_scale,
+    "costs": measure_costs,
+    "rdma": compare_with_kernel,
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         prog="contrib/bench", description="Prints medians of interleaved rounds, and ratios."
     )
-    parser.add_argument("--part", action="append", choices=PARTS, help="only this part")
+    parser.add_argument(
+        "--part", action="append", choices=PARTS, help="only this part; all but rdma without it"
+    )
     parser.add_argument(
         "--load", action="append", choices=[load.key for load in LOADS], help="only this load"
     )
@@ -25,7 +35,7 @@ def main() -> None:
         help="for nvmefuse mount, as in --option=--data-digest",
     )
     settings = parser.parse_args()
-    for name in settings.part or PARTS:
+    for name in settings.part or [part for part in PARTS if part != "rdma"]:
         PARTS[name](settings)
 
 

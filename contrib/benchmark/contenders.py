@@ -11,7 +11,6 @@ from typing import Callable, Sequence
 
 BUILD = Path(os.environ.get("BUILD", "build")).resolve()
 NQN = "nqn.2026-01.org.example:sample"
-SIZE = 1 << 30
 
 
 def wait_until(condition: Callable[[], bool], what: str) -> None:
@@ -33,6 +32,7 @@ class Contender:
     file: Path
     pid: int
     start_seconds: float
+    size: int
 
     def cpu_seconds(self) -> float:
         fields = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
@@ -92,7 +92,7 @@ class Arena(ExitStack):
         process = self.start(*command)
         self.callback(lambda: subprocess.call(["fusermount3", "-uzq", mountpoint]))
         wait_until(lambda: file.exists() and file.stat().st_size > 0, name)
-        return Contender(name, file, process.pid, time.monotonic() - began)
+        return Contender(name, file, process.pid, time.monotonic() - began, file.stat().st_size)
 
     def nvmefuse(
         self, addresses: Sequence[str], *options: str, name: str = "nvmefuse"
@@ -142,5 +142,5 @@ def fill(contender: Contender) -> None:
     """Memory that was never written would be read from the kernel's one page of zeros."""
     piece = os.urandom(1 << 20)
     with contender.file.open("r+b", buffering=0) as file:
-        for _ in range(SIZE // len(piece)):
+        for _ in range(contender.size // len(piece)):
             file.write(piece)

@@ -1,4 +1,5 @@
 """The fio loads, and running them in interleaved rounds."""
+import argparse
 import json
 import statistics
 import subprocess
@@ -29,6 +30,10 @@ LOADS = [
 ]
 
 
+def chosen_loads(settings: argparse.Namespace) -> list[Load]:
+    return [load for load in LOADS if not settings.load or load.key in settings.load]
+
+
 @dataclass
 class Figures:
     rate: float  # requests a second, which at 1 MiB is MiB/s
@@ -44,7 +49,7 @@ def run_once(load: Load, contender: Contender, seconds: float) -> Figures:
             "--name=load",
             f"--filename={contender.file}",
             "--direct=1",
-            "--size=1g",
+            f"--size={contender.size}",
             "--time_based",
             f"--runtime={round(seconds * 1000)}ms",
             f"--rw={load.pattern}",

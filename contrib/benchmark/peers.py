@@ -3,7 +3,7 @@ import argparse
 import time
 
 from .contenders import Arena, fill, memory_kib
-from .loads import LOADS, measure
+from .loads import chosen_loads, measure
 from .report import figure, print_table
 
 PEERS = ("nbdfuse", "qemu")
@@ -17,8 +17,7 @@ def compare_with_peers(settings: argparse.Namespace) -> None:
         contenders = [ours, arena.nbdfuse(port), arena.qemu(port), arena.ceiling()]
         fill(ours)
         fill(contenders[1])
-        loads = [load for load in LOADS if not settings.load or load.key in settings.load]
-        results = measure(loads, contenders, settings.rounds, settings.seconds)
+        results = measure(chosen_loads(settings), contenders, settings.rounds, settings.seconds)
         time.sleep(SETTLING_SECONDS)
         peak, idle = (memory_kib(ours.pid, field) / 1024 for field in ("VmHWM", "VmRSS"))
 

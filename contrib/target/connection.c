@@ -217,11 +217,12 @@ void *serve_connection(void *argument)
 {
 	struct connection *connection = argument;
 
-	if (initialize(connection)) {
+	if ((!subsystem.needs_tls || tls_accept(connection)) && initialize(connection)) {
 		while (!connection->orphaned && serve_pdu(connection))
 			continue;
 	}
 	leave_controller(connection);
+	SSL_free(connection->ssl);
 	close(connection->fd);
 	free(connection);
 	return NULL;

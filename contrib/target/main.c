@@ -4,6 +4,7 @@
 #include <getopt.h>
 #include <netinet/tcp.h>
 #include <poll.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -24,7 +25,8 @@ static const char usage[] =
 	"Options:\n"
 	"  --listen HOST:PORT  up to 8 times (127.0.0.1:4420); port 0 picks one\n"
 	"  --nqn NQN           the subsystem (nqn.2026-01.org.example:sample)\n"
-	"  --block-size N      a power of two from 512 to 65536 (4096)\n";
+	"  --block-size N      a power of two from 512 to 65536 (4096)\n"
+	"  --tls-key SECRET    require TLS with this key, or @FILE\n";
 
 /* 64M, 1GiB or 4096: powers of 1024. */
 static bool parse_size(const char *text, uint64_t *size)
@@ -131,6 +133,7 @@ static unsigned parse_options(int argc, char **argv, const char **addresses)
 		{ "listen", required_argument, NULL, 'l' },
 		{ "nqn", required_argument, NULL, 'n' },
 		{ "block-size", required_argument, NULL, 'b' },
+		{ "tls-key", required_argument, NULL, 'k' },
 		{ "help", no_argument, NULL, 'h' },
 		{ 0 },
 	};
@@ -142,6 +145,8 @@ static unsigned parse_options(int argc, char **argv, const char **addresses)
 			addresses[count++] = optarg;
 		} else if (option == 'n' && *optarg && strlen(optarg) <= NQN_MAX_LENGTH) {
 			subsystem.nqn = optarg;
+		} else if (option == 'k') {
+			tls_require(optarg);
 		} else if (option == 'b' && parse_size(optarg, &size) && powerof2(size) &&
 			   size >= 512 && size <= 64 * KIB) {
 			subsystem.block_size = (unsigned)size;
@@ -173,6 +178,7 @@ int main(int argc, char **argv)
 		listeners[i] = (struct pollfd){ .fd = listen_on(addresses[i], &subsystem.ports[i]),
 						.events = POLLIN };
 	fflush(stdout);
+	signal(SIGPIPE, SIG_IGN);
 	while (poll(listeners, subsystem.port_count, -1) >= 0 || errno == EINTR) {
 		for (unsigned i = 0; i < subsystem.port_count; i++) {
 			if (listeners[i].revents)

@@ -4,5 +4,6 @@ target_sources = files(
   'fabrics.c',
   'io.c',
   'main.c',
+  'tls.c',
   'wire.c',
 )

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <netinet/in.h>
+#include <openssl/ssl.h>
 #include <pthread.h>
 #include <stdalign.h>
 
@@ -26,6 +27,7 @@ struct disk {
 struct subsystem {
 	const char *nqn;
 	unsigned block_size;
+	bool needs_tls;
 	struct disk *disks;
 	unsigned disk_count;
 	struct endpoint ports[MAX_LISTENERS];
@@ -54,6 +56,7 @@ struct solicited {
 
 struct connection {
 	int fd;
+	SSL *ssl;
 	struct pdu_format format;
 	struct list link;
 	struct controller *controller; /* on an admin connection */
@@ -93,6 +96,10 @@ static inline unsigned port_number(const struct endpoint *endpoint)
 
 /* connection.c: a thread's function, given the connection with its fd. */
 void *serve_connection(void *connection);
+
+/* tls.c. The key is wiped from the command line. */
+void tls_require(char *key);
+bool tls_accept(struct connection *connection);
 
 /* wire.c: buffered input and output. They return false once the connection is over. */
 bool wire_read(struct connection *connection, void *bytes, size_t count);

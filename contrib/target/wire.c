@@ -5,6 +5,16 @@
 /* Data this long skips the input buffer. */
 #define DIRECT_READ (32 * KIB)
 
+static bool flush_tls(SSL *ssl, const struct msghdr *message)
+{
+	for (size_t i = 0; i < message->msg_iovlen; i++) {
+		if (SSL_write(ssl, message->msg_iov[i].iov_base,
+			      (int)message->msg_iov[i].iov_len) <= 0)
+			return false;
+	}
+	return !message->msg_iovlen || BIO_flush(SSL_get_wbio(ssl)) > 0;
+}
+
 bool wire_flush(struct connection *connection)
 {
 	struct msghdr message = { .msg_iov = connection->vector,
@@ -12,6 +22,8 @@ bool wire_flush(struct connection *connection)
 
 	connection->vector_count = 0;
 	connection->output_used = 0;
+	if (connection->ssl)
+		return flush_tls(connection->ssl, &message);
 	while (message.msg_iovlen) {
 		ssize_t sent = sendmsg(connection->fd, &message, MSG_NOSIGNAL);
 
@@ -26,8 +38,12 @@ static size_t receive(struct connection *connection, void *bytes, size_t count)
 {
 	ssize_t received;
 
-	if (!wire_flush(connection))
+	if (!(connection->ssl && SSL_has_pending(connection->ssl)) && !wire_flush(connection))
 		return 0;
+	if (connection->ssl) {
+		received = SSL_read(connection->ssl, bytes, (int)count);
+		return (size_t)MAX(received, 0);
+	}
 	do
 		received = recv(connection->fd, bytes, count,
 				bytes == connection->input ? 0 : MSG_WAITALL);
@@ -101,7 +117,8 @@ bool wire_write_pdu(struct connection *connection, struct pdu_header *header, co
 	uint8_t prefix[PDU_MAX_PREFIX];
 	size_t size = pdu_frame(&connection->format, header, length, prefix);
 	/* A digest is taken of a copy, since another queue may write the disk meanwhile. */
-	bool copied = !data_lasts || (header->flags & PDU_DDGST);
+	bool copied = !data_lasts || (header->flags & PDU_DDGST) ||
+		      (connection->ssl && length < DIRECT_READ);
 
 	if (!make_room(connection, size + (copied ? length : 0) + DIGEST_SIZE))
 		return false;

@@ -35,7 +35,7 @@ void nvmefuse_free(struct nvmefuse_host *host)
 	if (host->host)
 		host_destroy(host->host);
 	free(host->targets);
-	explicit_bzero(host, sizeof(*host));
+	keyring_clear(&host->options.security.keys);
 	free(host);
 }
 

@@ -88,15 +88,20 @@ static void gather(struct arguments *arguments, struct known_options *known)
 	}
 }
 
-static int apply(const struct known_option *option, const char *value, struct error *error)
+/* @value is part of argv, where ps would go on showing a secret. */
+static int apply(const struct known_option *option, char *value, struct error *error)
 {
+	int rc = option_apply(option->spec, option->settings, value, error);
 	if (!option->spec->help)
 		log_line(LOG_WARNING, "--%s has no meaning here and is ignored",
 			 option->spec->name);
-	return option_apply(option->spec, option->settings, value, error);
+	if (value && option->spec->argument && strcmp(option->spec->argument, SECRET) == 0 &&
+	    *value != '@')
+		memset(value, 'x', strlen(value));
+	return rc;
 }
 
-int apply_named_option(struct arguments *arguments, const char *name, const char *value,
+int apply_named_option(struct arguments *arguments, const char *name, char *value,
 		       struct error *error)
 {
 	struct known_options known;
@@ -106,7 +111,8 @@ int apply_named_option(struct arguments *arguments, const char *name, const char
 		if (option_has_name(known.list[i].spec, name))
 			return apply(&known.list[i], value, error);
 	}
-	return error_set(error, -ENOENT, "has no option \"%s\"", text_escape(name).string);
+	return error_set(error, -ENOENT, "has no option \"%s\"",
+			 looks_like_key(name) ? "KEY" : text_escape(name).string);
 }
 
 static void print_help(const struct cli_command *command, const struct known_options *known)
@@ -158,7 +164,7 @@ static int bad_option(const struct cli_command *command, int result, const char 
 	struct error error;
 
 	if (strncmp(word, "--", 2) == 0)
-		text_copy(name, MIN(strcspn(word, "=") + 1, sizeof(name)), word);
+		text_copy(name, MIN(strcspn(word, "=: ") + 1, sizeof(name)), word);
 	error_format(&error, -EINVAL,
 		     result == ':' ? "%s needs a value" : "%s is not an option of this command",
 		     text_escape(name).string);
@@ -219,6 +225,11 @@ int parse_arguments(const struct cli_command *command, int argc, char **argv,
 	status = read_options(argc, argv, command, &known);
 	if (status)
 		return status;
+	for (int i = optind; i < argc; i++) {
+		if (looks_like_key(argv[i]))
+			return usage_error(command,
+					   "a key must follow its option, such as --tls-key");
+	}
 	arguments->operands = argv + optind;
 	arguments->operand_count = argc - optind;
 	if (arguments->operand_count >= command->min_operands &&

@@ -35,6 +35,13 @@ struct arguments {
 	bool force; /* umount */
 	bool watch; /* status */
 	uint64_t interval;
+
+	/* gen- and check- */
+	struct key key;
+	unsigned hmac;
+	unsigned key_length;
+	unsigned identity_version;
+	bool compat;
 };
 
 #define ARGUMENT(field) offsetof(struct arguments, field)
@@ -58,6 +65,11 @@ extern const struct cli_command umount_command;
 extern const struct cli_command status_command;
 extern const struct cli_command discover_command;
 extern const struct cli_command list_command;
+extern const struct cli_command gen_hostnqn_command;
+extern const struct cli_command gen_tls_key_command;
+extern const struct cli_command check_tls_key_command;
+extern const struct cli_command gen_dhchap_key_command;
+extern const struct cli_command check_dhchap_key_command;
 
 /* arguments.c. Both return 0, or EXIT_USAGE after saying why. --help exits. */
 int parse_arguments(const struct cli_command *command, int argc, char **argv,
@@ -71,5 +83,5 @@ int parse_targets(const struct arguments *arguments, int operand_count, struct t
 int parse_mount_options(const char *value, void *field, struct error *error);
 
 /* Applies an option of any of the command's tables, by name. -ENOENT if there is none. */
-int apply_named_option(struct arguments *arguments, const char *name, const char *value,
+int apply_named_option(struct arguments *arguments, const char *name, char *value,
 		       struct error *error);

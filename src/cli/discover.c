@@ -21,6 +21,9 @@ static int inquire(void *argument)
 
 	if (rc)
 		return rc;
+	if (inquiry->admin.options->security.concat && !inquiry->admin.authenticated)
+		log_line(LOG_WARNING,
+			 "discovery does not authenticate, so its log comes without TLS");
 	rc = discovery_read(&inquiry->admin, &inquiry->log, &inquiry->error);
 	admin_shut_down(&inquiry->admin, &ignored);
 	return rc;

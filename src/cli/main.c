@@ -1,13 +1,18 @@
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 
 #include "cli/cli.h"
 #include "cli/log.h"
 
 static const struct cli_command *const commands[] = {
-	&mount_command, &umount_command, &status_command, &discover_command, &list_command,
+	&mount_command,		 &umount_command,
+	&status_command,	 &discover_command,
+	&list_command,		 &gen_hostnqn_command,
+	&gen_tls_key_command,	 &check_tls_key_command,
+	&gen_dhchap_key_command, &check_dhchap_key_command,
 };
 
 static void print_overview(FILE *out)
@@ -42,16 +47,25 @@ static void raise_file_limit(void)
 	}
 }
 
+static void forbid_core_dumps(void)
+{
+	setrlimit(RLIMIT_CORE, &(struct rlimit){ 0 });
+	prctl(PR_SET_DUMPABLE, 0);
+}
+
 static int run(const struct cli_command *command, int argc, char **argv)
 {
 	struct arguments arguments;
 	int status = parse_arguments(command, argc, argv, &arguments);
 
-	if (status)
-		return status;
-	log_set_verbosity(arguments.verbosity);
-	raise_file_limit();
-	status = command->run(&arguments);
+	if (!status) {
+		log_set_verbosity(arguments.verbosity);
+		raise_file_limit();
+		if (arguments.host.security.keys.first || arguments.host.security.tls)
+			forbid_core_dumps();
+		status = command->run(&arguments);
+	}
+	keyring_clear(&arguments.host.security.keys);
 	if ((fflush(stdout) != 0 || ferror(stdout)) && !status) {
 		log_line(LOG_ERR, "cannot write the output: %s", strerror(errno));
 		return EXIT_FAILURE;

@@ -4,7 +4,7 @@
 
 #include "cli/log.h"
 
-int session_create(const struct arguments *arguments, struct host **host)
+int session_create(struct arguments *arguments, struct host **host)
 {
 	struct error error;
 
@@ -16,7 +16,7 @@ int session_create(const struct arguments *arguments, struct host **host)
 	return 0;
 }
 
-int session_connect(const struct arguments *arguments, int operand_count, struct host **host)
+int session_connect(struct arguments *arguments, int operand_count, struct host **host)
 {
 	struct target *targets;
 	struct error error;

@@ -6,81 +6,6 @@
 #define SHUTDOWN_TIMEOUT (5 * SECOND)
 #define LONGEST_POLL (100 * MILLISECOND)
 
-/* Learns from a refusal how to ask instead. Returns false if there is no other way. */
-static bool adapt_to_refusal(struct admin *admin, const struct connect_request *request,
-			     const struct error *error)
-{
-	struct link_config *config = &admin->queue.link.config;
-	unsigned code = status_code(error->status);
-
-	/* Linux's target, set to take no data in capsules, takes none for Connect either. */
-	if (code == SC_SGL_OFFSET_INVALID && !config->bare_fabrics) {
-		config->bare_fabrics = true;
-		return true;
-	}
-	if (code == SC_CONNECT_INVALID_PARAMETERS && request->refused_field == REFUSED_CNTLID &&
-	    request->cntlid == CNTLID_DYNAMIC && *admin->target.subnqn) {
-		admin->target.cntlid = CNTLID_ANY_STATIC;
-		return true;
-	}
-	return false;
-}
-
-static int connect_to(struct admin *admin, const struct endpoint *endpoint, struct error *error)
-{
-	struct connect_request request;
-	int rc;
-
-	admin->queue.link.config = (struct link_config){
-		.options = &admin->options->link,
-		.address = &admin->target.address,
-		.endpoint = *endpoint,
-		.entries = ADMIN_QUEUE_SIZE,
-		.max_transfer = MAX_TRANSFER,
-	};
-	do {
-		request = (struct connect_request){
-			.options = admin->options,
-			.subnqn = admin_subnqn(admin),
-			.keep_alive = admin->keep_alive,
-			.cntlid = admin->target.cntlid,
-		};
-		rc = queue_connect(&admin->queue, &request, error);
-	} while (rc && adapt_to_refusal(admin, &request, error));
-	if (rc)
-		return rc;
-	admin->cntlid = request.cntlid;
-	/* A static controller keeps its state, so we come back to the same one. */
-	if (admin->target.cntlid == CNTLID_ANY_STATIC)
-		admin->target.cntlid = request.cntlid;
-	return 0;
-}
-
-static int resolve_and_connect(struct admin *admin, struct error *error)
-{
-	uint64_t deadline = loop_now(fiber_loop()) + admin->options->connect_timeout;
-	struct endpoints endpoints;
-	int rc = address_resolve(&admin->target.address, &admin->queue.link, deadline, &endpoints,
-				 error);
-
-	if (rc)
-		return rc;
-	rc = connect_to(admin, &endpoints.list[0], error);
-	/* A name's other addresses are tried until one of them answers as a target. */
-	for (unsigned i = 1; rc && !error->status && i < endpoints.count; i++) {
-		struct error later;
-		int later_rc = connect_to(admin, &endpoints.list[i], &later);
-
-		if (!later_rc)
-			return 0;
-		if (rc == -ECONNREFUSED || rc == -ENETUNREACH || later.status) {
-			*error = later;
-			rc = later_rc;
-		}
-	}
-	return rc;
-}
-
 static int await_status(struct admin *admin, uint32_t mask, uint32_t wanted, uint64_t timeout,
 			const char *what, struct error *error)
 {
@@ -164,12 +89,10 @@ int admin_open(struct admin *admin, uint64_t keep_alive, struct error *error)
 {
 	int rc;
 
-	if (admin->target.needs_secure_channel)
-		return error_set(error, -ENOKEY, "the target requires TLS, which is not supported");
 	admin->keep_alive = keep_alive;
 	admin->notices = 0;
 	admin->info = (struct ctrl_info){ 0 };
-	rc = resolve_and_connect(admin, error);
+	rc = admin_connect(admin, error);
 	if (!rc)
 		rc = enable(admin, error);
 	if (!rc && keep_alive)

@@ -17,6 +17,11 @@ struct admin {
 	uint32_t cc;
 	struct ctrl_info info;
 
+	bool authenticated;
+	struct tls_psk psk;  /* which the I/O queues use too */
+	unsigned psk_number; /* the candidate that worked last */
+	uint64_t psk_expires;
+
 	uint64_t keep_alive; /* as the controller applies it; 0 for none */
 	uint64_t alive_at;   /* when the latest answered keep-alive was sent */
 	struct loop_timer keep_alive_timer;
@@ -50,6 +55,9 @@ int admin_shut_down(struct admin *admin, struct error *error);
 
 /* Ends whatever is under way, and refuses to open again. */
 void admin_cancel(struct admin *admin);
+
+/* admin_connect.c: the first of admin_open()'s steps. */
+int admin_connect(struct admin *admin, struct error *error);
 
 /* admin_command.c. Each retries what the controller says may succeed later. */
 int admin_execute(struct admin *admin, struct command *command, const char *what,

@@ -43,6 +43,11 @@ static int check_controller(const struct ctrl *ctrl, struct error *error)
 	if (!CAP_MQES(ctrl->admin.cap))
 		return error_set(error, -EPROTO,
 				 "the controller's queues have no room for a command");
+	if (!ctrl->admin.authenticated && keyring_find(&ctrl->admin.options->security.keys,
+						       USE_HOST_SECRET, ctrl->subsystem->nqn))
+		host_log(ctrl->subsystem->host, LOG_WARNING,
+			 "%s: %s admits us without asking for our secret", ctrl->name.string,
+			 ctrl->subsystem->name.string);
 	return check_siblings(ctrl, error);
 }
 
@@ -107,6 +112,11 @@ static int await_lanes(struct ctrl *ctrl, struct error *error)
 			}
 		}
 		max_transfer = MIN(max_transfer, ctrl->lanes[i].max_transfer);
+	}
+	/* A generated key has done its work. A queue that is lost later takes a new association. */
+	if (ctrl->admin.psk_expires != NEVER) {
+		explicit_bzero(&ctrl->admin.psk.key, sizeof(ctrl->admin.psk.key));
+		ctrl->admin.psk_expires = 0;
 	}
 	ctrl->max_transfer = max_transfer;
 	ctrl->max_zeroes = ctrl->admin.info.max_zeroes;

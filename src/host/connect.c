@@ -3,6 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "host/authenticate.h"
+
 #define IN_DATA(field) (CONNECT_PARAMETER_IN_DATA | offsetof(struct connect_data, field))
 #define IN_COMMAND(field) offsetof(struct sqe, connect.field)
 
@@ -21,7 +23,7 @@ static int explain_parameter(const struct link *link, const struct connect_reque
 				 "the target has no subsystem %s on this port; 'nvmefuse discover "
 				 "%s' lists those that it has",
 				 text_escape(request->subnqn).string,
-				 address_name(link->config.address).string);
+				 address_name(request->address).string);
 	case IN_DATA(hostnqn):
 		return error_set(error, -EINVAL,
 				 "the target rejects the host NQN %s; give another with --hostnqn",
@@ -91,10 +93,12 @@ static int explain_refusal(const struct link *link, const struct connect_request
 	}
 }
 
-static int check_response(const struct link *link, struct connect_request *request, uint32_t result,
-			  struct error *error)
+static int act_on_response(struct queue *queue, struct connect_request *request, uint32_t result,
+			   struct error *error)
 {
+	const struct link *link = &queue->link;
 	uint16_t cntlid = CONNECT_CNTLID(result);
+	uint16_t wanted = CONNECT_AUTHREQ(result);
 
 	/* For I/O queues the field is not relied on: targets differ in filling it. */
 	if (!link->config.qid) {
@@ -105,10 +109,19 @@ static int check_response(const struct link *link, struct connect_request *reque
 					 cntlid, request->cntlid);
 		request->cntlid = cntlid;
 	}
-	if (CONNECT_AUTHREQ(result))
+	if (!wanted)
+		return 0;
+	if (!(wanted & (AUTHREQ_AUTHENTICATE | AUTHREQ_CONCATENATE)))
+		return error_set(
+			error, -EPROTONOSUPPORT,
+			"the target requires a kind of authentication other than DH-HMAC-CHAP");
+	if ((wanted & AUTHREQ_CONCATENATE) && !request->generated && !link->config.psk)
 		return error_set(error, -ENOKEY,
-				 "the target requires authentication, which is not supported");
-	return 0;
+				 "the target requires TLS after authentication; give --concat and "
+				 "--dhchap-secret");
+	request->authenticated = true;
+	return queue_authenticate(queue, request->options, request->subnqn, request->generated,
+				  error);
 }
 
 static int send_connect(struct queue *queue, struct connect_request *request, struct error *error)
@@ -136,8 +149,7 @@ static int send_connect(struct queue *queue, struct connect_request *request, st
 
 	rc = queue_execute(queue, &command, "Connect", error);
 	if (!rc)
-		return check_response(&queue->link, request, (uint32_t)command_result(&command),
-				      error);
+		return act_on_response(queue, request, (uint32_t)command_result(&command), error);
 	status = error->status;
 	if (!status)
 		return rc;

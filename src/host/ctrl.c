@@ -266,6 +266,7 @@ struct ctrl *ctrl_create(struct subsystem *subsystem, const struct target *targe
 	for (unsigned i = 0; i < host->worker_count; i++)
 		lane_init(&lanes[i], ctrl, &host->workers[i]);
 	subsystem->paths[ctrl->index] = ctrl;
+	host->path_count++;
 	return ctrl;
 }
 

@@ -31,7 +31,8 @@ static int open_usual_ports(struct admin *admin, bool persistent, struct error *
 	strcpy(address->service, DISCOVERY_PORT);
 	if (!open_port(admin, persistent, error))
 		return 0;
-	if (error->code == -EHOSTUNREACH) {
+	/* No other port helps with these. */
+	if (error->code == -EHOSTUNREACH || error->code == -ENODEV) {
 		*address->service = '\0';
 		return error_prefix(error, "%s: ", address_name(address).string);
 	}

@@ -84,6 +84,11 @@ static int consult(struct finder *finder, struct error *error)
 {
 	int rc = discovery_open(&finder->admin, finder->host->follows_changes, error);
 
+	if (!rc && finder->host->options.security.concat && !finder->admin.authenticated &&
+	    !finder->attempted)
+		host_log(finder->host, LOG_WARNING,
+			 "%s: discovery does not authenticate, so its log comes without TLS",
+			 address_name(&finder->admin.target.address).string);
 	if (!rc)
 		rc = follow_log(finder, error);
 	admin_close(&finder->admin);

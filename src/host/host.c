@@ -8,21 +8,29 @@
 #include "host/finder.h"
 #include "host/identity.h"
 #include "host/namespace.h"
+#include "host/security.h"
 
-int host_create(const struct options *options, host_logger *logger, void *context,
-		struct host **created, struct error *error)
+int host_create(struct options *options, host_logger *logger, void *context, struct host **created,
+		struct error *error)
 {
 	struct host *host = calloc(1, sizeof(*host));
+	const char *exposed = options->security.keys.exposed_file;
 	int rc;
 
 	if (!host)
 		return error_no_memory(error);
-	host->options = *options;
 	host->logger = logger;
 	host->logger_context = context;
 	list_init(&host->subsystems);
 	list_init(&host->finders);
-	rc = identity_settle(&host->options, &host->identity_origin, error);
+	rc = identity_settle(options, &host->identity_origin, error);
+	if (!rc)
+		rc = security_settle(options, error);
+	host->options = *options;
+	if (*exposed)
+		host_log(host, LOG_WARNING,
+			 "others can read the key file %s; protect it with chmod 600",
+			 text_escape(exposed).string);
 	if (!rc)
 		rc = loop_spawn(options->event_loop, "nvmefuse-ctl", &host->loop, error);
 	if (rc) {
@@ -42,12 +50,15 @@ void host_destroy(struct host *host)
 	loop_destroy(host->loop);
 	for (unsigned i = 0; i < host->worker_count; i++)
 		worker_destroy(&host->workers[i]);
-	while (!list_empty(&host->finders))
-		free(list_pop(&host->finders, struct finder, link));
+	while (!list_empty(&host->finders)) {
+		struct finder *finder = list_pop(&host->finders, struct finder, link);
+
+		explicit_bzero(finder, sizeof(*finder));
+		free(finder);
+	}
 	while (!list_empty(&host->subsystems))
 		subsystem_destroy(list_pop(&host->subsystems, struct subsystem, link));
 	free(host->workers);
-	explicit_bzero(host, sizeof(*host));
 	free(host);
 }
 

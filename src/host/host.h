@@ -32,6 +32,7 @@ struct host {
 
 	struct list subsystems; /* by number, which for those found at first is by NQN */
 	unsigned subsystem_count;
+	_Atomic unsigned path_count;
 	struct list finders;
 	unsigned finder_count;
 
@@ -52,9 +53,9 @@ struct host {
 
 /* The next five are for a thread that is not one of the host's own. */
 
-/* Settles the host's identity and starts the control thread. */
-int host_create(const struct options *options, host_logger *logger, void *context,
-		struct host **host, struct error *error);
+/* Settles the options and starts the control thread. Their keys must outlast the host. */
+int host_create(struct options *options, host_logger *logger, void *context, struct host **host,
+		struct error *error);
 
 /*
  * Connects once, to every path that the targets name or list. Succeeds if any path does, and the

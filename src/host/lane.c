@@ -1,5 +1,6 @@
 #include "host/lane.h"
 
+#include "host/authenticate.h"
 #include "host/ctrl.h"
 #include "host/route.h"
 
@@ -12,12 +13,17 @@ static void report(struct lane *lane, enum lane_state state)
 static int connect_queue(struct lane *lane)
 {
 	const struct admin *admin = &lane->ctrl->admin;
+	const struct host *host = lane->worker->host;
 	struct link *link = &lane->queue.link;
 	struct connect_request request = { .options = admin->options,
+					   .address = &admin->target.address,
 					   .subnqn = admin_subnqn(admin),
 					   .cntlid = admin->cntlid };
 
+	if (loop_now(lane->worker->loop) >= admin->psk_expires)
+		return error_set(&lane->error, -EKEYEXPIRED, "the generated TLS key has expired");
 	/* The same address as the admin queue, whatever the name resolves to by now. */
+	link->transport = admin->queue.link.transport;
 	link->config = admin->queue.link.config;
 	link->config.qid = (uint16_t)(lane->worker->index + 1);
 	link->config.cntlid = admin->cntlid;
@@ -25,6 +31,8 @@ static int connect_queue(struct lane *lane)
 	link->config.max_transfer = admin->info.max_transfer;
 	link->config.capsule_data = admin->info.capsule_data;
 	link->config.capsule_offset = admin->info.capsule_offset;
+	link->config.sgl_offsets = admin->info.sgl_offsets;
+	link->config.io_queue_total = host->path_count * host->worker_count;
 	link->cancelled = lane->stop_requested;
 	return queue_connect(&lane->queue, &request, &lane->error);
 }
@@ -40,6 +48,19 @@ static void disconnect(struct lane *lane)
 	queue_execute(&lane->queue, &command, "Disconnect", &ignored);
 }
 
+static void authenticate_again(struct lane *lane)
+{
+	const struct admin *admin = &lane->ctrl->admin;
+	struct error error;
+
+	lane->open_for_io = false;
+	if (queue_authenticate(&lane->queue, admin->options, admin_subnqn(admin), NULL, &error))
+		link_fail(&lane->queue.link, error.code, "%s", error.text);
+	lane->must_authenticate = false;
+	lane->open_for_io = true;
+	worker_kick(lane->worker);
+}
+
 static void serve(struct lane *lane)
 {
 	struct link *link = &lane->queue.link;
@@ -48,8 +69,12 @@ static void serve(struct lane *lane)
 	lane->open_for_io = true;
 	report(lane, LANE_LIVE);
 	worker_kick(lane->worker);
-	while (!lane->stop_requested && !link_wait(link, NEVER))
-		continue;
+	while (!lane->stop_requested && !link->error.code) {
+		if (lane->must_authenticate)
+			authenticate_again(lane);
+		else
+			fiber_wait(&link->changed, NEVER);
+	}
 	lane->open_for_io = false;
 	if (lane->stop_orderly && lane->ctrl->admin.info.deletes_queues)
 		disconnect(lane);
@@ -64,6 +89,7 @@ static void run(void *argument)
 	struct lane *lane = argument;
 
 	lane->lost_writes = false;
+	lane->must_authenticate = false;
 	if (connect_queue(lane) == 0)
 		serve(lane);
 	report(lane, LANE_ENDED);

@@ -40,6 +40,7 @@ struct lane {
 	/* The worker's own. */
 	struct queue queue;
 	bool open_for_io;
+	bool must_authenticate; /* the controller has asked for it again */
 	uint64_t last_turn;
 	uint64_t error_logged_at;
 

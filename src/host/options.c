@@ -24,21 +24,25 @@ void options_init(struct options *options)
 	};
 }
 
-static int choose(const char *value, const char *const *choices, size_t count)
+static bool choose(const char *value, const char *choices, unsigned *index)
 {
-	for (size_t i = 0; i < count; i++) {
-		if (strcasecmp(value, choices[i]) == 0)
-			return (int)i;
+	for (unsigned i = 0; *choices; i++) {
+		size_t length = strcspn(choices, "|");
+
+		if (strlen(value) == length && strncasecmp(value, choices, length) == 0) {
+			*index = i;
+			return true;
+		}
+		choices += length + (choices[length] == '|');
 	}
-	return -1;
+	return false;
 }
 
 int parse_switch(const char *value, void *field, struct error *error)
 {
-	static const char *const words[] = { "0", "1", "false", "true", "no", "yes", "off", "on" };
-	int index = value ? choose(value, words, ARRAY_SIZE(words)) : 1;
+	unsigned index = 1;
 
-	if (index < 0)
+	if (value && !choose(value, "0|1|false|true|no|yes|off|on", &index))
 		return error_set(error, -EINVAL, "takes no value, or true or false");
 	*(bool *)field = index % 2;
 	return 0;
@@ -181,25 +185,25 @@ static int parse_interface(const char *value, void *field, struct error *error)
 	return 0;
 }
 
-static int parse_policy(const char *value, void *field, struct error *error)
+int parse_tls_key(const char *value, void *field, struct error *error)
 {
-	static const char *const policies[] = { "round-robin", "queue-depth" };
-	int index = choose(value, policies, ARRAY_SIZE(policies));
-
-	if (index < 0)
-		return error_set(error, -EINVAL, "must be round-robin or queue-depth");
-	*(enum path_policy *)field = index;
-	return 0;
+	return keyring_add(field, USE_TLS, value, error);
 }
 
-static int parse_event_loop(const char *value, void *field, struct error *error)
+int parse_host_secret(const char *value, void *field, struct error *error)
 {
-	static const char *const kinds[] = { "auto", "io_uring", "epoll" };
-	int index = choose(value, kinds, ARRAY_SIZE(kinds));
+	return keyring_add(field, USE_HOST_SECRET, value, error);
+}
 
-	if (index < 0)
-		return error_set(error, -EINVAL, "must be auto, io_uring or epoll");
-	*(enum loop_kind *)field = index;
+static int parse_controller_secret(const char *value, void *field, struct error *error)
+{
+	return keyring_add(field, USE_CONTROLLER_SECRET, value, error);
+}
+
+static int parse_identity(const char *value, void *field, struct error *error)
+{
+	if (!*value || !text_copy(field, MAX_PSK_IDENTITY + 1, value))
+		return error_set(error, -EINVAL, "must have from 1 to %d bytes", MAX_PSK_IDENTITY);
 	return 0;
 }
 
@@ -218,8 +222,32 @@ const struct option_spec host_options[] = {
 	{ "hdr-digest", 'g', NULL, "checksum PDU headers", parse_switch, AT(link.header_digest) },
 	{ "data-digest", 'G', NULL, "checksum data", parse_switch, AT(link.data_digest) },
 	{ "tos", 'T', "N", "the IP type of service", parse_tos, AT(link.tos) },
+	{ "rdma-keys", 0, "NAME", "auto, local or pool",
+	  NULL, AT(link.rdma_keys), "auto|local|pool" },
 	{ "disable-sqflow", 0, NULL, "ask for no submission queue flow control",
 	  parse_switch, AT(disable_sqflow) },
+	{ "tls", 0, NULL, "require TLS, as any key for it does", parse_switch, AT(security.tls) },
+	{ "tls-key", 0, SECRET, "[SUBNQN=]KEY, or @FILE for the KEY",
+	  parse_tls_key, AT(security.keys) },
+	{ "tls-key-identity", 0, "TEXT", "the PSK identity to send",
+	  parse_identity, AT(security.identity) },
+	{ "tls-identity-version", 0, "N", "auto, 0 or 1",
+	  NULL, AT(security.identity_version), "auto|0|1" },
+	{ "tls-derivation", 0, "NAME", "auto, rfc8446 or compat",
+	  NULL, AT(security.derivation), "auto|rfc8446|compat" },
+	{ "tls-version", 0, "N", "1.3 or 1.2", NULL, AT(link.tls.version), "1.3|1.2" },
+	{ "tls-cipher", 0, "NAME", "any, aes128 or aes256",
+	  NULL, AT(link.tls.cipher), "any|aes128|aes256" },
+	{ "tls-group", 0, "NAME", "any, ffdhe3072 or secp384r1",
+	  NULL, AT(link.tls.group), "any|ffdhe3072|secp384r1" },
+	{ "tls-require-dhe", 0, NULL, "refuse TLS without forward secrecy",
+	  parse_switch, AT(link.tls.requires_dhe) },
+	{ "dhchap-secret", 'S', SECRET, "ours, in the forms of --tls-key",
+	  parse_host_secret, AT(security.keys) },
+	{ "dhchap-ctrl-secret", 'C', SECRET, "the one that the controller must prove",
+	  parse_controller_secret, AT(security.keys) },
+	{ "concat", 0, NULL, "TLS with a key from the authentication",
+	  parse_switch, AT(security.concat) },
 	{ "keep-alive-tmo", 'k', "SECONDS", "the keep-alive timeout (5)",
 	  parse_keep_alive, AT(keep_alive) },
 	{ "connect-timeout", 0, "SECONDS", "the wait for each step of connecting (5)",
@@ -232,16 +260,19 @@ const struct option_spec host_options[] = {
 	  parse_patience, AT(ctrl_loss) },
 	{ "fast_io_fail_tmo", 'F', "SECONDS", "when I/O stops waiting for a path (off)",
 	  parse_patience, AT(fast_io_fail) },
-	{ "policy", 0, "NAME", "round-robin or queue-depth", parse_policy, AT(policy) },
+	{ "policy", 0, "NAME", "round-robin or queue-depth",
+	  NULL, AT(policy), "round-robin|queue-depth" },
 	{ "persistent", 'p', NULL, "follow discovery for named subsystems too",
 	  parse_switch, AT(persistent) },
 	{ "read-only", 0, NULL, "never write", parse_switch, AT(read_only) },
-	{ "event-loop", 0, "NAME", "auto, io_uring or epoll", parse_event_loop, AT(event_loop) },
+	{ "event-loop", 0, "NAME", "auto, io_uring or epoll",
+	  NULL, AT(event_loop), "auto|io_uring|epoll" },
 	{ "busy-poll", 0, "MICROSECONDS", "polling before a worker sleeps (100)",
 	  parse_busy_poll, AT(busy_poll) },
 	{ .name = "nr-write-queues", .letter = 'W', .argument = "N" },
 	{ .name = "nr-poll-queues", .letter = 'P', .argument = "N" },
 	{ .name = "duplicate-connect", .letter = 'D' },
+	{ .name = "keyring", .argument = "NAME" },
 	{ 0 },
 };
 /* clang-format on */
@@ -269,9 +300,18 @@ const struct option_spec *option_find(const struct option_spec *table, const cha
 int option_apply(const struct option_spec *option, void *settings, const char *value,
 		 struct error *error)
 {
+	void *field = (char *)settings + option->offset;
+
 	if (option->argument && !value)
 		return error_set(error, -EINVAL, "--%s needs a value", option->name);
-	if (option->parse && option->parse(value, (char *)settings + option->offset, error))
+	/* The other parsers quote what they refuse. */
+	if (option->argument && strcmp(option->argument, SECRET) != 0 &&
+	    strcmp(option->argument, "LIST") != 0 && looks_like_key(value))
+		return error_set(error, -EINVAL, "--%s does not take a key", option->name);
+	if (option->choices && !choose(value, option->choices, field))
+		return error_set(error, -EINVAL, "--%s must be one of %s", option->name,
+				 option->choices);
+	if (option->parse && option->parse(value, field, error))
 		return error_prefix(error, "--%s ", option->name);
 	return 0;
 }

@@ -11,6 +11,16 @@ enum path_policy {
 	POLICY_QUEUE_DEPTH
 };
 
+/* A pin is 0 for either, or one more than the value that it allows. */
+struct security_options {
+	struct keyring keys;
+	bool tls;
+	bool concat;
+	char identity[MAX_PSK_IDENTITY + 1];
+	unsigned identity_version; /* a pin */
+	unsigned derivation;	   /* a pin */
+};
+
 struct options {
 	char hostnqn[NQN_MAX_LENGTH + 1];
 	uint8_t hostid[16];
@@ -19,6 +29,7 @@ struct options {
 	unsigned queue_size;
 	bool disable_sqflow;
 	struct link_options link;
+	struct security_options security;
 
 	uint64_t keep_alive;
 	uint64_t connect_timeout;
@@ -34,6 +45,9 @@ struct options {
 	bool read_only;
 };
 
+/* The placeholder of an option whose value must not stay on the command line. */
+#define SECRET "SECRET"
+
 struct option_spec {
 	const char *name;
 	char letter;
@@ -41,6 +55,8 @@ struct option_spec {
 	const char *help;     /* NULL for an option of nvme-cli that means nothing here */
 	int (*parse)(const char *value, void *field, struct error *error);
 	size_t offset;
+	const char
+		*choices; /* in place of parse: "a|b|c" sets an unsigned or an enum to 0, 1 or 2 */
 };
 
 /* Ends with an entry that has no name. */
@@ -67,3 +83,7 @@ int parse_bounded(const char *value, unsigned min, unsigned max, unsigned *field
 		  struct error *error);
 int parse_hostnqn(const char *value, void *field, struct error *error);
 int parse_hostid(const char *value, void *field, struct error *error);
+
+/* Their field is a struct keyring. */
+int parse_tls_key(const char *value, void *field, struct error *error);
+int parse_host_secret(const char *value, void *field, struct error *error);

@@ -104,9 +104,6 @@ int queue_open(struct queue *queue, uint64_t timeout)
 	link->error.code = 0;
 	if (link->cancelled)
 		return error_set(&link->error, -ECANCELED, "connecting was cancelled");
-	rc = transport_find(link->config.address->trtype, &link->transport, &link->error);
-	if (rc)
-		return rc;
 	link->loop = fiber_loop();
 	link->completed = on_completed;
 	queue->timer.fire = on_timer;

@@ -33,7 +33,8 @@ enum queue_state {
 	QUEUE_CLOSING
 };
 
-/* The owner sets link.config and link.failed. It can be opened again once closed. */
+/* The owner sets link.transport, link.config and link.failed. It can be opened again once closed.
+ */
 struct queue {
 	struct link link;
 	enum queue_state state;

@@ -60,6 +60,12 @@ static bool retry_after_status(struct lane *lane, struct ns_command *command)
 		command->avoid |= PATH_BIT(ctrl->index);
 		return command->retries++ < MAX_RETRIES;
 	}
+	if (status_code(status) == SC_AUTHENTICATION_REQUIRED) {
+		lane->must_authenticate = true;
+		lane->open_for_io = false;
+		fiber_wake(&lane->queue.link.changed);
+		return command->retries++ < MAX_RETRIES;
+	}
 	if (status_is_path_error(status)) {
 		/* DNR speaks for this path. Another may still do. */
 		ctrl_suspect(ctrl, NOTICE_ANA);

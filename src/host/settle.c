@@ -18,11 +18,7 @@ struct attempt {
 static int start_target(struct host *host, const struct target *given, struct error *error)
 {
 	struct target target = *given;
-	const struct transport *transport;
-	int rc = transport_find(target.address.trtype, &transport, error);
-
-	if (rc)
-		return rc;
+	int rc;
 	if (!*target.subnqn)
 		return finder_add(host, &target, NULL, true, error);
 	if (!*target.address.service)

@@ -22,6 +22,10 @@ int target_set_service(struct target *target, const char *service, struct error 
 {
 	uint64_t port;
 
+	if (target->address.trtype == TRTYPE_RDMA && parse_service_id(service, &port)) {
+		strcpy(target->address.service, service);
+		return 0;
+	}
 	if (!text_to_number(service, UINT16_MAX, &port) || !port)
 		return error_set(error, -EINVAL,
 				 "the port must be a decimal number from 1 to 65535, not \"%s\"",
@@ -178,6 +182,7 @@ int target_from_entry(const struct discovery_entry *entry, const struct endpoint
 		.address.trtype = entry->trtype,
 		.cntlid = entry->subtype == SUBTYPE_NVM ? le16toh(entry->cntlid) : CNTLID_DYNAMIC,
 		.needs_secure_channel = (entry->treq & TREQ_SECURE_MASK) == TREQ_SECURE_REQUIRED,
+		.sectype = entry->trtype == TRTYPE_TCP ? entry->tsas.tcp.sectype : SECTYPE_NONE,
 	};
 	parse_entry_strings(entry, &strings);
 	rc = set_host(target, strings.traddr, error);
@@ -189,6 +194,14 @@ int target_from_entry(const struct discovery_entry *entry, const struct endpoint
 		return rc;
 	if (entry->subtype == SUBTYPE_NVM && !*target->subnqn)
 		return error_set(error, -EINVAL, "it names no subsystem");
-	complete_host(&target->address, source);
+	if (entry->trtype == TRTYPE_RDMA &&
+	    (entry->tsas.rdma.qptype > QPTYPE_CONNECTED || entry->tsas.rdma.cms > CMS_RDMA_IP))
+		return error_set(error, -EPROTONOSUPPORT,
+				 "it needs a kind of RDMA queue pair or connection manager that we "
+				 "do not have");
+	if (entry->adrfam == ADRFAM_IB)
+		target->address.pkey = le16toh(entry->tsas.rdma.pkey);
+	else
+		complete_host(&target->address, source);
 	return 0;
 }

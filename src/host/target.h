@@ -12,6 +12,7 @@ struct target {
 	uint32_t nsid;			 /* 0 for all */
 	uint16_t cntlid;
 	bool needs_secure_channel;
+	uint8_t sectype;
 };
 
 /* nvme+tcp://HOST[:PORT][/SUBNQN[/NSID]], the same with nvme+rdma://, or without a scheme. */

@@ -152,6 +152,11 @@ void loop_set_busy_poll(struct loop *loop, uint64_t duration)
 	loop->busy_poll = duration;
 }
 
+uint64_t loop_busy_poll(const struct loop *loop)
+{
+	return loop->busy_poll;
+}
+
 void loop_run(struct loop *loop)
 {
 	for (run_deferred(loop); !loop->stopping; run_deferred(loop)) {

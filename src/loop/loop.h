@@ -61,6 +61,7 @@ void loop_join(struct loop *loop);
 
 /* Lets the loop poll for up to this long before it sleeps, while that pays. From any thread. */
 void loop_set_busy_poll(struct loop *loop, uint64_t duration);
+uint64_t loop_busy_poll(const struct loop *loop);
 
 void loop_run(struct loop *loop);
 void loop_stop(struct loop *loop);

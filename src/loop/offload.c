@@ -86,6 +86,7 @@ int offload(void (*run)(void *job), void *job, size_t size, struct condition *co
 		fiber_wait(condition, NEVER);
 	pthread_join(thread, NULL);
 	memcpy(job, errand->job, size);
+	explicit_bzero(errand->job, size);
 	free(errand);
 	return 0;
 }

@@ -10,3 +10,9 @@
  */
 int offload(void (*run)(void *job), void *job, size_t size, struct condition *condition,
 	    const bool *cancel, uint64_t deadline);
+
+/* For work that always ends soon, and so may point into the fiber's own memory. */
+static inline int offload_to_end(void (*run)(void *job), void *job, size_t size)
+{
+	return offload(run, job, size, &(struct condition){ 0 }, &(bool){ false }, NEVER);
+}

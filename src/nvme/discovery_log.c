@@ -107,5 +107,5 @@ const char *prtype_name(uint8_t prtype)
 
 const char *cms_name(uint8_t cms)
 {
-	return cms == 1 ? "rdma-cm" : "unrecognized";
+	return cms == CMS_RDMA_IP ? "rdma-cm" : "unrecognized";
 }

@@ -22,6 +22,17 @@ enum subtype {
 	SUBTYPE_CURRENT = 3
 };
 enum {
+	SECTYPE_NONE,
+	SECTYPE_TLS12,
+	SECTYPE_TLS13
+};
+enum {
+	QPTYPE_CONNECTED = 1
+};
+enum {
+	CMS_RDMA_IP = 1
+};
+enum {
 	TREQ_SECURE_MASK = 3,
 	TREQ_SECURE_REQUIRED = 1,
 	TREQ_SQFLOW_OPTIONAL = 1 << 2

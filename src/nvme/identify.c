@@ -22,6 +22,7 @@ static void parse_capsule_limits(const struct id_ctrl *id, struct ctrl_info *inf
 	uint64_t start = sizeof(struct sqe) + 16 * (uint64_t)le16toh(id->icdoff);
 
 	info->capsule_offset = 16U * le16toh(id->icdoff);
+	info->sgl_offsets = le32toh(id->sgls) & SGLS_OFFSETS;
 	if (capsule > start)
 		info->capsule_data = (uint32_t)MIN(capsule - start, MAX_TRANSFER);
 }

@@ -166,6 +166,7 @@ struct ctrl_info {
 	uint16_t max_commands; /* 0 if not stated */
 	uint32_t capsule_data; /* bytes that fit an I/O command's capsule, after the offset */
 	uint32_t capsule_offset;
+	bool sgl_offsets;
 
 	uint64_t retry_delays[4]; /* by a status word's CRD */
 	uint64_t keep_alive_granularity;

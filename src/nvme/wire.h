@@ -46,6 +46,8 @@ enum fabrics_type {
 	FCTYPE_PROPERTY_SET = 0x00,
 	FCTYPE_CONNECT = 0x01,
 	FCTYPE_PROPERTY_GET = 0x04,
+	FCTYPE_AUTH_SEND = 0x05,
+	FCTYPE_AUTH_RECEIVE = 0x06,
 	FCTYPE_DISCONNECT = 0x08,
 };
 
@@ -222,8 +224,15 @@ WIRE_OFFSET(connect_data, hostnqn, 512);
 /* The result of a Connect: on success, and with Connect Invalid Parameters. */
 #define CONNECT_CNTLID(result) ((uint16_t)(result))
 #define CONNECT_AUTHREQ(result) ((uint16_t)((result) >> 16))
+enum {
+	AUTHREQ_AUTHENTICATE = 1 << 1,
+	AUTHREQ_CONCATENATE = 1 << 2
+};
 #define CONNECT_PARAMETER_OFFSET(result) ((uint16_t)(result))
 #define CONNECT_PARAMETER_IN_DATA (UINT32_C(1) << 16)
+
+/* Dword 10 of Authentication Send and Receive: the security protocol and its two parameters. */
+#define AUTH_PROTOCOL_DHCHAP UINT32_C(0xe9010100)
 
 enum data_direction {
 	DATA_NONE,

@@ -72,10 +72,12 @@ static int decode(const char *path, char *raw, size_t size, char **text, struct 
 		return error_no_memory(error);
 	length = to_utf8(raw, size, decoded);
 	if (length < 0 || strlen(decoded) != (size_t)length) {
+		explicit_bzero(decoded, 2 * size);
 		free(decoded);
 		return error_set(error, -EILSEQ, "%s is not text; save it as UTF-8", path);
 	}
 	normalise(decoded);
+	explicit_bzero(decoded + strlen(decoded), (size_t)length - strlen(decoded));
 	*text = decoded;
 	return 0;
 }
@@ -89,6 +91,8 @@ int text_file_read(const char *path, char **text, struct error *error)
 
 	if (!file)
 		return error_from_errno(error, "cannot read %s", path);
+	/* The file may hold a secret, so no copy of it is left behind. */
+	setvbuf(file, NULL, _IONBF, 0);
 	raw = malloc(MAX_FILE_SIZE + 1);
 	size = raw ? fread(raw, 1, MAX_FILE_SIZE + 1, file) : 0;
 	if (!raw || ferror(file))
@@ -98,6 +102,8 @@ int text_file_read(const char *path, char **text, struct error *error)
 	else
 		rc = decode(path, raw, size, text, error);
 	fclose(file);
+	if (raw)
+		explicit_bzero(raw, size);
 	free(raw);
 	return rc;
 }
@@ -113,18 +119,27 @@ static char *trim(char *line)
 	return line;
 }
 
+char *lines_next(struct lines *lines)
+{
+	while (lines->rest) {
+		char *line = trim(strsep(&lines->rest, "\n"));
+
+		lines->number++;
+		if (*line && *line != '#')
+			return line;
+	}
+	return NULL;
+}
+
 int text_file_read_value(const char *path, char *value, size_t size, struct error *error)
 {
 	char *text = NULL;
 	int rc = text_file_read(path, &text, error);
-	char *rest = text;
+	struct lines lines = { .rest = text };
 
 	*value = '\0';
-	for (unsigned number = 1; !rc && rest; number++) {
-		const char *line = trim(strsep(&rest, "\n"));
-
-		if (!*line || *line == '#')
-			continue;
+	for (const char *line; !rc && (line = lines_next(&lines));) {
+		unsigned number = lines.number;
 		if (*value)
 			rc = error_set(error, -EINVAL, "%s:%u: a second value; keep only one", path,
 				       number);

@@ -16,6 +16,10 @@ def configure(directory, **attributes):
         (directory / name).write_text(str(value))
 
 
+def add_rdma_device():
+    sh("rdma", "link", "add", "rxe0", "type", "rxe", "netdev", "eth0")
+
+
 def debian13(tool, *arguments):
     """The command line of a tool from Debian 13, with its own libraries."""
     root = Path(os.environ["DEBIAN13"])

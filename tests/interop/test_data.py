@@ -13,13 +13,13 @@ from support.product import MIB, MODEL_SIZE, sh
     [["--event-loop=io_uring"], ["--event-loop=epoll", "-gG", "--disable-sqflow"]],
     ids=["plain", "digests"],
 )
-def test_several_subsystems_and_block_sizes(product, any_target, options):
-    first, second = any_target.subsystem("a"), any_target.subsystem("b")
+def test_several_subsystems_and_block_sizes(product, target, options):
+    first, second = target.subsystem("a"), target.subsystem("b")
     namespaces = {
         "nvme0n1": first.namespace(1, 6 * MIB, 512),
         "nvme1n5": second.namespace(5, 6 * MIB, 4096),
     }
-    mount = product.mount(any_target.port(second, first).uri, "-i2", *options)
+    mount = product.mount(target.port(second, first).uri, "-i2", *options)
     large = random.Random(1).randbytes(2 * MIB - 1000)
     expected = {}
     for seed, name in enumerate(namespaces):

@@ -198,7 +198,10 @@ class Port(Server):
             self.controllers[cntlid].identity = identity
         queue.qid, queue.entries, queue.controller = qid, sqsize + 1, self.controllers[cntlid]
         queue.head = 0xFFFF if cattr & 4 else 1
-        return command.complete(result=cntlid)
+        return command.complete(result=self.connect_result(queue, cntlid))
+
+    def connect_result(self, queue, cntlid):
+        return cntlid
 
     def fabrics(self, command, controller):
         if command.fctype == wire.PROPERTY_SET:

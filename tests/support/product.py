@@ -210,9 +210,9 @@ class Product(contextlib.ExitStack):
         self.callback(process.kill)
         return process
 
-    def run(self, *arguments, status=0, prefix=(), **options):
+    def run(self, *arguments, status=0, prefix=(), program=NVMEFUSE, **options):
         result = subprocess.run(
-            [str(word) for word in (*prefix, NVMEFUSE, *arguments)],
+            [str(word) for word in (*prefix, program, *arguments)],
             env=self.environment,
             capture_output=True,
             text=True,

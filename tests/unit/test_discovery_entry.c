@@ -1,6 +1,8 @@
 #include <criterion/criterion.h>
+#include <infiniband/ib.h>
 
 #include "host/target.h"
+#include "transport/rdma/rdma.h"
 
 static int read_entry(const char *traddr, const char *trsvcid, const char *source,
 		      struct target *target)
@@ -45,4 +47,31 @@ Test(discovery_entry, a_port_must_be_decimal)
 
 	for (size_t i = 0; i < ARRAY_SIZE(ports); i++)
 		cr_assert_eq(read_entry("192.0.2.7", ports[i], "192.0.2.1", &target), -EINVAL);
+}
+
+Test(discovery_entry, infiniband_has_a_gid_a_service_id_and_a_partition)
+{
+	struct discovery_entry entry = { .trtype = TRTYPE_RDMA,
+					 .adrfam = ADRFAM_IB,
+					 .subtype = SUBTYPE_NVM,
+					 .subnqn = "nqn.a",
+					 .traddr = "0002:c903:00a1:b2c3",
+					 .trsvcid = "dead-BEEF-0123-3210",
+					 .tsas.rdma.pkey = htole16(0x8001) };
+	struct endpoint endpoint = { 0 };
+	const struct sockaddr_ib *native = (const void *)&endpoint.storage;
+	struct target target;
+	struct error error;
+
+	cr_assert_eq(target_from_entry(&entry, &endpoint, &target, &error), 0);
+	cr_assert(rdma_transport.parse_address(&target.address, &endpoint));
+	cr_assert_eq(native->sib_family, AF_IB);
+	cr_assert_eq(be64toh(native->sib_sid), 0xdeadbeef01233210);
+	cr_assert_eq(be16toh(native->sib_pkey), 0x8001);
+	cr_assert_arr_eq(&native->sib_addr, "\xfe\x80\0\0\0\0\0\0\0\x02\xc9\x03\0\xa1\xb2\xc3", 16);
+
+	entry.tsas.rdma.qptype = 2;
+	cr_assert_eq(target_from_entry(&entry, &endpoint, &target, &error), -EPROTONOSUPPORT);
+	entry.trtype = TRTYPE_TCP;
+	cr_assert_eq(target_from_entry(&entry, &endpoint, &target, &error), -EINVAL);
 }

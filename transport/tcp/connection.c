@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "transport/tcp/tcp.h"
+#include "transport/tcp/tls.h"
 
 #define ADMIN_STAGING (8 * KIB)
 #define IO_STAGING (256 * KIB)
@@ -33,7 +34,7 @@ void connection_lost(struct connection *connection, int result)
 	struct link *link = connection->link;
 
 	if (!connection->established)
-		link_fail(link, -EPROTO,
+		link_fail(link, -ECONNABORTED,
 			  "the server closed the connection without answering NVMe/TCP's greeting; "
 			  "check the port, and whether the target needs TLS");
 	else if (result)
@@ -48,8 +49,10 @@ static void describe(struct connection *connection)
 	static const char *const digests[] = { "no digests", "header digest", "data digest",
 					       "header and data digests" };
 	struct link *link = connection->link;
+	size_t used = strlen(link->features);
 
-	snprintf(link->features, sizeof(link->features), "%s", digests[connection->format.digests]);
+	text_copy(link->features + used, sizeof(link->features) - used,
+		  digests[connection->format.digests]);
 }
 
 int connection_establish(struct connection *connection, uint64_t deadline)
@@ -91,7 +94,10 @@ static int tcp_connect(struct link *link, uint64_t deadline)
 
 	if (!connection)
 		return link_fail(link, -ENOMEM, "out of memory");
+	*link->features = '\0';
 	rc = socket_stream_open(link, deadline, &connection->stream);
+	if (!rc && link->config.psk)
+		rc = tls_stream_open(link, deadline, &connection->stream);
 	return rc ? rc : connection_establish(connection, deadline);
 }
 

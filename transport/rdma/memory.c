@@ -1,0 +1,123 @@
+#include "transport/rdma/memory.h"
+
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#define UNIT (4 * KIB)
+#define SMALLEST_ARENA (64 * KIB) /* one block of the largest size */
+#define LARGEST_ARENA (8 * MIB)
+
+/* The limit is the whole process's, so this is too. */
+static _Atomic uint64_t locked;
+
+static uint64_t lock_limit(void)
+{
+	struct rlimit limit;
+
+	return getrlimit(RLIMIT_MEMLOCK, &limit) == 0 ? limit.rlim_cur : 0;
+}
+
+static int try_register(struct ibv_pd *pd, size_t size, unsigned access, struct region *region)
+{
+	size_t rounded = roundup(size, (size_t)getpagesize());
+	void *bytes =
+		mmap(NULL, rounded, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	int rc;
+
+	if (bytes == MAP_FAILED)
+		return -ENOMEM;
+	/* After a fork, copy-on-write could part us from the pages that the device uses. */
+	madvise(bytes, rounded, MADV_DONTFORK);
+	region->mr = ibv_reg_mr(pd, bytes, rounded, (int)(IBV_ACCESS_LOCAL_WRITE | access));
+	if (!region->mr) {
+		rc = errno ? -errno : -EIO;
+		munmap(bytes, rounded);
+		return rc;
+	}
+	region->bytes = bytes;
+	region->size = rounded;
+	locked += rounded;
+	return 0;
+}
+
+static int fail_to_register(struct link *link, int rc)
+{
+	if (rc != -ENOMEM && rc != -EPERM)
+		return link_fail(link, rc, "cannot register memory for RDMA: %s", strerror(-rc));
+	return link_fail(link, -ENOMEM,
+			 "RDMA needs more locked memory than the limit of %s; raise it with "
+			 "'ulimit -l', or lower --nr-io-queues",
+			 text_size(lock_limit()).string);
+}
+
+int region_create(struct link *link, struct ibv_pd *pd, size_t size, struct region *region)
+{
+	int rc = try_register(pd, size, 0, region);
+
+	return rc ? fail_to_register(link, rc) : 0;
+}
+
+void region_destroy(struct region *region)
+{
+	if (!region->mr)
+		return;
+	ibv_dereg_mr(region->mr);
+	munmap(region->bytes, region->size);
+	locked -= region->size;
+}
+
+/* A quarter is left for admin queues, the device's own rings, and paths that are found later. */
+static size_t share_of_limit(const struct link_config *config)
+{
+	uint64_t limit = lock_limit();
+	uint64_t share = (limit - limit / 4) / MAX(config->io_queue_total, 1);
+
+	share = MIN(share, (limit - MIN(locked, limit)) / 4 * 3);
+	return MAX(MIN(share, LARGEST_ARENA), SMALLEST_ARENA);
+}
+
+int arena_create(struct link *link, struct ibv_pd *pd, unsigned access, struct arena *arena)
+{
+	size_t size = link->config.qid ? share_of_limit(&link->config) : SMALLEST_ARENA;
+	int rc;
+
+	while ((rc = try_register(pd, size, access, &arena->region)) == -ENOMEM &&
+	       size > SMALLEST_ARENA)
+		size = MAX(size / 2, SMALLEST_ARENA);
+	if (rc)
+		return fail_to_register(link, rc);
+	arena->taken = calloc(arena->region.size / UNIT, 1);
+	if (!arena->taken)
+		return link_fail(link, -ENOMEM, "out of memory");
+	/* Two of the largest commands fit at once, so that one can move while the other is copied.
+	 */
+	while (link->config.max_transfer > MAX(size / 2, SMALLEST_ARENA))
+		link->config.max_transfer /= 2;
+	return 0;
+}
+
+void arena_destroy(struct arena *arena)
+{
+	region_destroy(&arena->region);
+	free(arena->taken);
+}
+
+uint8_t *arena_take(struct arena *arena, size_t length)
+{
+	static const uint8_t vacant[LARGEST_ARENA / UNIT];
+	size_t units = howmany(length, UNIT);
+	uint8_t *run = memmem(arena->taken, arena->region.size / UNIT, vacant, units);
+
+	if (!run)
+		return NULL;
+	memset(run, 1, units);
+	return arena->region.bytes + (size_t)(run - arena->taken) * UNIT;
+}
+
+void arena_give_back(struct arena *arena, const uint8_t *bytes, size_t length)
+{
+	memset(arena->taken + (size_t)(bytes - arena->region.bytes) / UNIT, 0,
+	       howmany(length, UNIT));
+}

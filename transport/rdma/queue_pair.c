@@ -1,0 +1,213 @@
+/* Making and destroying what an NVMe/RDMA connection needs on its device. */
+#include "transport/rdma/queue_pair.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "transport/rdma/rdma.h"
+
+#define SOFT_ROCE_VENDOR 0xffffff
+
+static int check_devices(struct error *error)
+{
+	int count = 0;
+	/* This also makes librdmacm close a device that has gone, whose removal waits for that. */
+	struct ibv_context **devices = rdma_get_devices(&count);
+
+	if (devices)
+		rdma_free_devices(devices);
+	return count ? 0
+		     : error_set(error, -ENODEV,
+				 "this machine has no RDMA device that we can open; use TCP, or "
+				 "see 'rdma link'");
+}
+
+static int fail_to_create(struct link *link, const char *what)
+{
+	return link_fail(link, -EIO,
+			 "cannot create an RDMA %s: %s; check 'ulimit -l', or lower --queue-size",
+			 what, strerror(errno));
+}
+
+static int create_queues(struct queue_pair *pair)
+{
+	struct link *link = pair->link;
+	struct ibv_context *device = pair->id->verbs;
+	unsigned entries = link->config.entries;
+	struct ibv_qp_init_attr attributes = {
+		.qp_type = IBV_QPT_RC,
+		.cap = { .max_send_wr = REQUESTS_PER_COMMAND * entries + SIGNAL_INTERVAL,
+			 .max_recv_wr = entries,
+			 .max_send_sge = 2,
+			 .max_recv_sge = 1 },
+	};
+
+	pair->send_capacity = attributes.cap.max_send_wr;
+	pair->pd = ibv_alloc_pd(device);
+	if (!pair->pd)
+		return fail_to_create(link, "protection domain");
+	pair->cq_channel = ibv_create_comp_channel(device);
+	if (pair->cq_channel)
+		pair->cq = ibv_create_cq(device, (int)(pair->send_capacity + entries), NULL,
+					 pair->cq_channel,
+					 link->config.qid % MAX(device->num_comp_vectors, 1));
+	if (!pair->cq)
+		return fail_to_create(link, "completion queue");
+	fcntl(pair->cq_channel->fd, F_SETFL, O_NONBLOCK);
+	attributes.send_cq = pair->cq;
+	attributes.recv_cq = pair->cq;
+	return rdma_create_qp(pair->id, pair->pd, &attributes) ? fail_to_create(link, "queue pair")
+							       : 0;
+}
+
+static int create_windows(struct queue_pair *pair)
+{
+	for (unsigned i = 0; i < pair->link->config.entries; i++) {
+		struct exchange *exchange = &pair->exchanges[i];
+
+		exchange->window = ibv_alloc_mw(pair->pd, IBV_MW_TYPE_2);
+		if (!exchange->window)
+			return fail_to_create(pair->link, "memory window");
+		exchange->key = exchange->window->rkey;
+	}
+	return 0;
+}
+
+static int create_memory(struct queue_pair *pair, const struct ibv_device_attr *device)
+{
+	struct link *link = pair->link;
+	unsigned entries = link->config.entries;
+	int rc = region_create(link, pair->pd, entries * (sizeof(struct sqe) + sizeof(struct cqe)),
+			       &pair->rings);
+
+	if (rc)
+		return rc;
+	pair->sqes = (struct sqe *)pair->rings.bytes;
+	pair->cqes = (struct cqe *)(pair->sqes + entries);
+	pair->has_windows = (device->device_cap_flags &
+			     (IBV_DEVICE_MEM_WINDOW_TYPE_2A | IBV_DEVICE_MEM_WINDOW_TYPE_2B)) &&
+			    link->config.options->rdma_keys != RDMA_KEYS_POOL;
+	/* With windows the arena itself is closed to the target. */
+	rc = arena_create(link, pair->pd,
+			  pair->has_windows ? IBV_ACCESS_MW_BIND
+					    : IBV_ACCESS_REMOTE_READ | IBV_ACCESS_REMOTE_WRITE,
+			  &pair->arena);
+	return rc || !pair->has_windows ? rc : create_windows(pair);
+}
+
+/*
+ * Soft RoCE passes on the kernel's number for this flag, which is another's in libibverbs. Missing
+ * it is fatal: invalidating a window twice crashes that driver, and the machine with it.
+ */
+static unsigned invalidated_flags(const struct ibv_device_attr *device)
+{
+	return IBV_WC_WITH_INV | (device->vendor_id == SOFT_ROCE_VENDOR ? IBV_WC_IP_CSUM_OK : 0);
+}
+
+static int establish(struct queue_pair *pair, uint64_t deadline)
+{
+	struct link *link = pair->link;
+	struct ibv_device_attr device;
+	int rc;
+
+	if (link->config.psk)
+		return link_fail(link, -EPROTONOSUPPORT,
+				 "RDMA has no TLS, and we were asked for it; use TCP, or "
+				 "authenticate with --dhchap-secret alone");
+	rc = cm_resolve(pair, deadline);
+
+	if (rc)
+		return rc;
+	if (ibv_query_device(pair->id->verbs, &device))
+		return link_fail(link, -EIO, "cannot query the RDMA device");
+	pair->invalidated_flags = invalidated_flags(&device);
+	rc = create_queues(pair);
+	if (!rc)
+		rc = create_memory(pair, &device);
+	if (rc)
+		return rc;
+	while (pair->repost_count < link->config.entries) {
+		pair->to_repost[pair->repost_count] = (uint16_t)pair->repost_count;
+		pair->repost_count++;
+	}
+	post_receives(pair);
+	completions_start(pair);
+	snprintf(link->features, sizeof(link->features), "%.24s, %s",
+		 ibv_get_device_name(pair->id->verbs->device),
+		 pair->has_windows ? "a key for each command" : "one key for a registered pool");
+	return cm_connect(pair, &device, deadline);
+}
+
+static int connect_pair(struct link *link, uint64_t deadline)
+{
+	struct queue_pair *pair = calloc(1, sizeof(*pair));
+
+	link->state = pair;
+	if (!pair)
+		return link_fail(link, -ENOMEM, "out of memory");
+	pair->link = link;
+	post_init(pair);
+	pair->exchanges = calloc(link->config.entries, sizeof(*pair->exchanges));
+	pair->to_repost = calloc(link->config.entries, sizeof(*pair->to_repost));
+	if (!pair->exchanges || !pair->to_repost)
+		return link_fail(link, -ENOMEM, "out of memory");
+	return establish(pair, deadline);
+}
+
+/* The queue pair goes first: after that the target can reach nothing. */
+static void destroy(struct queue_pair *pair)
+{
+	struct loop *loop = pair->link->loop;
+
+	if (pair->id && pair->id->qp) {
+		rdma_disconnect(pair->id);
+		rdma_destroy_qp(pair->id);
+	}
+	for (unsigned i = 0;
+	     pair->exchanges && i < pair->link->config.entries && pair->exchanges[i].window; i++)
+		ibv_dealloc_mw(pair->exchanges[i].window);
+	arena_destroy(&pair->arena);
+	region_destroy(&pair->rings);
+	if (pair->cq)
+		ibv_destroy_cq(pair->cq);
+	if (pair->cq_channel) {
+		loop_forget(loop, pair->cq_channel->fd);
+		ibv_destroy_comp_channel(pair->cq_channel);
+	}
+	if (pair->pd)
+		ibv_dealloc_pd(pair->pd);
+	if (pair->id)
+		rdma_destroy_id(pair->id);
+	if (pair->cm_channel) {
+		loop_forget(loop, pair->cm_channel->fd);
+		rdma_destroy_event_channel(pair->cm_channel);
+	}
+	free(pair->exchanges);
+	free(pair->to_repost);
+	free(pair);
+}
+
+static void close_pair(struct link *link)
+{
+	struct queue_pair *pair = link->state;
+
+	if (!pair)
+		return;
+	list_remove(&pair->post_task.link);
+	loop_timer_stop(&pair->poll_timer);
+	loop_cancel(link->loop, &pair->cm_io);
+	loop_cancel(link->loop, &pair->cq_io);
+	while (pair->cm_io.busy || pair->cq_io.busy)
+		fiber_wait(&link->changed, NEVER);
+	destroy(pair);
+	link->state = NULL;
+}
+
+const struct transport rdma_transport = {
+	.check = check_devices,
+	.parse_address = cm_parse_address,
+	.connect = connect_pair,
+	.send = post_capsule,
+	.close = close_pair,
+};
