@@ -45,14 +45,16 @@ TLS (*--tls-key*)
 
 Concatenation (*--concat*)
 	A first connection authenticates in the clear and makes a key, and all else
-	uses TLS with that. Add *-C*, or we do not learn who the target is.
+	uses TLS with that. Without *-C* we do not learn who the target is, and
+	Linux's target makes no key with it. Prefer *--tls-key* there.
 
 RDMA
 	It has DH-HMAC-CHAP and no encryption. Where the device has memory windows,
 	a target can reach only one command's data, while that command runs. With
 	*--rdma-keys=pool*, or without windows, it can reach the data of its own
-	queue at any time. Linux's soft RoCE crashes if a window is invalidated
-	twice, so there use *--rdma-keys=pool* with a target that you do not trust.
+	queue at any time. Linux's soft RoCE does not hold a key to its window's
+	bounds, and crashes the machine if one is invalidated twice. So there, use
+	*--rdma-keys=pool* with a target that you do not trust.
 
 # POLICY
 
@@ -70,16 +72,19 @@ must.
 A queue authenticates whenever its controller asks: at each connection, and
 later. An admin queue that is asked later reconnects.
 
-When a target hangs up on plain text at first contact, we try one TLS greeting
-with no real key, only to tell you whether it wants TLS.
+Newer Linux targets do not authenticate inside TLS, whose key already proves
+both sides. Leave *-C* out there.
+
+When a target hangs up on every way to use the key, we send it half an empty TLS
+record, only to tell you whether it speaks TLS at all.
 
 # KEYS
 
 A _SECRET_ is a key in nvme-cli's format, or @_FILE_. With _SUBNQN_= in front it
 is for that subsystem only; the option may be repeated.
 
-A file holds one key. For TLS it may instead hold the lines that *nvme tls-key
---export* writes. With *--tls* and no key, that file is
+A file holds one key. For TLS it may instead hold the lines that
+*nvme tls-key --export* writes. With *--tls* and no key, that file is
 $XDG_CONFIG_HOME/nvmefuse/tls-keys or else /etc/nvme/tls-keys. The kernel's
 keyring is not used.
 
@@ -97,13 +102,16 @@ takes it.
 
 # LIMITS
 
-- We never ask to renew a TLS session's keys, since Linux's target cannot.
-  Each reconnection makes new ones.
-- (EC)DHE is always offered, in at least one group: OpenSSL cannot offer PSK-only
-  alone.
-- With TLS 1.2 the key is the retained one, and its identity lacks the final
-  zero byte of TP 8000, which OpenSSL cannot send.
-- Concatenation computes its responses as Linux 7.1 and later do.
+We never ask to renew a TLS session's keys, since Linux's target cannot.
+Each reconnection makes new ones.
+
+(EC)DHE is always offered, in at least one group: OpenSSL cannot offer PSK-only
+alone.
+
+With TLS 1.2 the key is the retained one, and its identity lacks the final
+zero byte of TP 8000, which OpenSSL cannot send.
+
+Concatenation computes its responses as Linux 7.1 and later do.
 
 # A LINUX TARGET
 

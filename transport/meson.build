@@ -8,6 +8,7 @@ transport_sources = files(
   'tcp/send.c',
   'tcp/socket.c',
   'tcp/tls_handshake.c',
+  'tcp/tls_probe.c',
   'tcp/tls_stream.c',
 )
 
@@ -15,6 +16,7 @@ if rdma_dependencies[0].found() and rdma_dependencies[1].found()
   transport_sources += files(
     'rdma/cm.c',
     'rdma/completion.c',
+    'rdma/devices.c',
     'rdma/memory.c',
     'rdma/post.c',
     'rdma/queue_pair.c',

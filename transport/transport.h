@@ -55,6 +55,7 @@ struct link_config {
 	const struct link_options *options;
 	const struct tls_psk *psk; /* with one, the link is secure or it fails */
 	struct endpoint endpoint;
+	bool only_probes_tls; /* after a hang-up on every key: fail with the reason for that */
 	uint16_t qid;
 	uint16_t cntlid;
 	unsigned entries; /* of the submission queue */

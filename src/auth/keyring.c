@@ -45,6 +45,16 @@ static void squeeze(char *line)
 	*line = '\0';
 }
 
+/* nvme-cli exports the key of a version 0 identity as if the format's version were 0 too. */
+static void split_entry(char *space)
+{
+	static const char misnamed[] = "NVMeTLSkey-0:";
+
+	*space = '\0';
+	if (strncmp(space + 1, misnamed, strlen(misnamed)) == 0)
+		space[strlen(misnamed) - 1] = '1';
+}
+
 int keyring_add_text(struct keyring *keyring, enum secret_use use, const char *subnqn,
 		     const char *path, char *text, struct error *error)
 {
@@ -61,7 +71,7 @@ int keyring_add_text(struct keyring *keyring, enum secret_use use, const char *s
 				? strrchr(line, ' ')
 				: NULL;
 		if (space)
-			*space = '\0';
+			split_entry(space);
 		else if (bare_keys++)
 			return error_set(error, -EINVAL, "%s:%u: a second key; keep only one", path,
 					 lines.number);

@@ -69,7 +69,7 @@ static int connect_with_tls(struct admin *admin, struct error *error)
 					       &admin->psk);
 
 		if (found == -ENOKEY)
-			return rc;
+			break;
 		if (found)
 			continue;
 		rc = connect_with(admin, &admin->psk, NULL, error);
@@ -78,23 +78,10 @@ static int connect_with_tls(struct admin *admin, struct error *error)
 		if (!rc || (link->error.code != -EKEYREJECTED && link->error.code != -ECONNABORTED))
 			return rc;
 	}
-}
-
-/* A port for TLS may just hang up on plain text. A greeting with no real key tells. */
-static int connect_in_the_clear(struct admin *admin, struct error *error)
-{
-	static const struct tls_psk decoy = { HASH_SHA256, { .length = 32 }, "NVMe0R01 probe" };
-	int rc = connect_with(admin, NULL, NULL, error);
-	bool speaks_tls;
-
-	if (rc != -ECONNABORTED || admin->cap)
+	if (rc != -ECONNABORTED)
 		return rc;
-	admin->queue.link.config.psk = &decoy;
-	speaks_tls = queue_open(&admin->queue, admin->options->connect_timeout) == -EKEYREJECTED;
-	queue_close(&admin->queue);
-	return speaks_tls ? error_set(error, -ENOKEY,
-				      "the server expects TLS; give its key with --tls-key")
-			  : rc;
+	admin->queue.link.config.only_probes_tls = true;
+	return connect_with(admin, &admin->psk, NULL, error);
 }
 
 /* The first connection only authenticates, in the clear, and yields the key for the second. */
@@ -106,7 +93,14 @@ static int connect_with_concatenation(struct admin *admin, struct error *error)
 		return rc;
 	queue_close(&admin->queue);
 	admin->psk_expires = loop_now(fiber_loop()) + GENERATED_KEY_LIFE;
-	return connect_with(admin, &admin->psk, NULL, error);
+	rc = connect_with(admin, &admin->psk, NULL, error);
+	if (rc == -ECONNABORTED &&
+	    keyring_has(&admin->options->security.keys, USE_CONTROLLER_SECRET))
+		return error_set(error, rc,
+				 "the target hung up on the generated TLS key; Linux makes none "
+				 "after a mutual authentication, so use --tls-key, or leave out "
+				 "--dhchap-ctrl-secret");
+	return rc;
 }
 
 /* A discovery controller need not authenticate, since the controllers that it lists still must. */
@@ -145,7 +139,7 @@ static int connect_to(struct admin *admin, const struct endpoint *endpoint, stru
 	else if (security->concat)
 		rc = connect_with_concatenation(admin, error);
 	else
-		rc = connect_in_the_clear(admin, error);
+		rc = connect_with(admin, NULL, NULL, error);
 	return rc ? rc : check_authenticated(admin, error);
 }
 

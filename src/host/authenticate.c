@@ -74,6 +74,11 @@ static int converse(struct transaction *transaction)
 	rc = send_after(transaction, transaction->result);
 	if (!rc)
 		rc = receive(transaction);
+	/* Linux may end the association before its verdict has reached us. */
+	if (rc == -ECONNRESET)
+		return error_set(error, -EKEYREJECTED,
+				 "the target rejects our secret (it hung up); check "
+				 "--dhchap-secret and the host NQN that it is for");
 	return rc ? rc
 		  : send_after(transaction,
 			       chap_check_success(&transaction->chap, transaction->in, error));

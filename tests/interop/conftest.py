@@ -22,8 +22,19 @@ def kernel_modules():
     add_rdma_device()
 
 
-@pytest.fixture(params=SETUPS)
+def pytest_addoption(parser):
+    parser.addoption("--whole-matrix", action="store_true", help="every test on every set-up")
+
+
+def pytest_generate_tests(metafunc):
+    """A test that takes `target` runs on each transport, unless it is marked with its set-ups."""
+    if "target" in metafunc.fixturenames:
+        marker = metafunc.definition.get_closest_marker("setups")
+        usual = SETUPS if metafunc.config.getoption("whole_matrix") else ["tcp", "rdma"]
+        metafunc.parametrize("target", marker.args if marker else usual, indirect=True)
+
+
+@pytest.fixture
 def target(request, product):
-    """Each transport, with and without data in capsules."""
     transport, attributes = SETUPS[request.param]
     return product.keep(Target(product, transport, **attributes))

@@ -17,9 +17,14 @@ ip addr add 2001:db8::15/64 dev eth0 nodad
 ip addr add fe80::15/64 dev eth0 nodad
 ip link set eth0 up
 
-finish() {
-	echo "$1" >/run/out/status
+: >/run/log
+
+# Not a pipe, which anything that the command leaves running would hold open.
+show_until_done() {
+	tail -n +1 -f --pid="$1" /run/log &
+	wait "$1"
+	echo $? >/run/out/status
+	wait
 	sync
-	echo o >/proc/sysrq-trigger
-	sleep 10
+	exec busybox poweroff -f
 }

@@ -8,6 +8,7 @@ from support import everyday
 from support.product import MIB, MODEL_SIZE, sh
 
 
+@pytest.mark.setups("tcp", "tcp_no_inline", "rdma", "rdma_no_inline")
 @pytest.mark.parametrize(
     "options",
     [["--event-loop=io_uring"], ["--event-loop=epoll", "-gG", "--disable-sqflow"]],

@@ -56,7 +56,7 @@ def test_refusals(product, target):
 @pytest.mark.parametrize(
     "listen, dial", [("0.0.0.0", ADDRESS), ("fe80::15%eth0", "[fe80::15%eth0]")]
 )
-@pytest.mark.parametrize("target", ["tcp"], indirect=True)
+@pytest.mark.setups("tcp")
 def test_wildcard_and_link_local_addresses(product, target, listen, dial):
     subsystem = target.subsystem()
     subsystem.namespace(size=MIB)

@@ -12,7 +12,7 @@ from interop.nvmet import ADDRESS, add_rdma_device, numbers
 from interop.test_changes import OPTIONS, wait_for_io
 from support.product import BUILD, MIB, MODEL_SIZE, NVMEFUSE, Model, sh, wait_for
 
-only_rdma = pytest.mark.parametrize("target", ["rdma"], indirect=True)
+only_rdma = pytest.mark.setups("rdma")
 
 
 def play(product, script, *options):
@@ -31,7 +31,6 @@ def play(product, script, *options):
     [
         ("remote", [], "denied"),
         ("local", [], "denied"),
-        ("beyond", [], "denied"),
         ("write", [], "denied"),
         ("local", ["--rdma-keys=pool"], "allowed"),
     ],
@@ -40,6 +39,7 @@ def test_a_key_opens_one_buffer_for_one_command(product, script, options, second
     seen, _ = play(product, script, *options)
     assert seen == [
         "recfmt 0 qid 0 hrqsize 32 hsqsize 31 cntlid 0 rnr 7 reads inbound",
+        "length 1024",
         "allowed",
         second_use,
     ]

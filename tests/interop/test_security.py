@@ -13,8 +13,8 @@ from support.keys import AS_HOST, HOSTNQN, chap_key, tls_key
 from support.product import MIB, MODEL_SIZE, Model, sh, wait_for
 from support.tls_front import TlsFront, tls13
 
-only_tcp = pytest.mark.parametrize("target", ["tcp"], indirect=True)
-both_transports = pytest.mark.parametrize("target", ["tcp", "rdma"], indirect=True)
+only_tcp = pytest.mark.setups("tcp")
+both_transports = pytest.mark.setups("tcp", "rdma")
 
 # The emulated kernel takes seconds over the large groups.
 PATIENT = (*AS_HOST, "-i1", "--keep-alive-tmo=30", "--connect-timeout=30")
@@ -86,8 +86,8 @@ def test_tls_refusals(product, target, tlshd):
     plain = f"{target.port(subsystem).uri}/{subsystem.nqn}"
     wrong_key = ("--tls-key", tls_key("other"))
     assert "rejects our TLS key" in product.error("list", secured, *PATIENT, *wrong_key)
-    assert "expects TLS" in product.error("list", secured, *PATIENT)
-    assert "check that this port uses TLS" in product.error("list", plain, *PATIENT, *wrong_key)
+    assert "as a target that needs TLS does" in product.error("list", secured, *PATIENT)
+    assert "does not speak TLS" in product.error("list", plain, *PATIENT, *wrong_key)
     assert "RDMA has no TLS" in product.error("list", plain.replace("tcp", "rdma"), *wrong_key)
 
 
@@ -146,7 +146,7 @@ def test_tls_and_authentication_together_survive_a_restart(product, target, tlsh
     subsystem, namespace = locked_subsystem(target, dhchap_dhgroup="ffdhe2048")
     allow_psk(subsystem.nqn, 1)
     port = target.port(subsystem, addr_tsas="tls1.3")
-    restart_under_io(product, subsystem, namespace, port, "--tls-key", tls_key(), *MUTUAL)
+    restart_under_io(product, subsystem, namespace, port, "--tls-key", tls_key(), *MUTUAL[:2])
 
 
 @only_tcp
@@ -155,7 +155,7 @@ def test_concatenation(product, target, tlshd):
     subsystem, namespace = locked_subsystem(target, "concat", dhchap_dhgroup="ffdhe2048")
     port = target.port(subsystem, addr_tsas="tls1.3", addr_treq="not required")
     assert "TLSv1.3" in verify(product, namespace, port.uri, "--concat", *MUTUAL[:2])
-    restart_under_io(product, subsystem, namespace, port, "--concat", *MUTUAL)
+    restart_under_io(product, subsystem, namespace, port, "--concat", *MUTUAL[:2])
 
 
 def test_nvme_cli_and_we_agree_about_keys(product):

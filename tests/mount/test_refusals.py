@@ -46,7 +46,7 @@ def test_an_unknown_name(refusal):
         (b"SSH-2.0-Other\r\n", 'does not speak NVMe/TCP (it said "SSH-2.0-")'),
         (b"\x1b[2J\xff\n\n\n\n", 'it said "\\x1b[2J\\xff'),
         (b"", "does not answer NVMe/TCP's greeting"),
-        (None, "closed the connection without answering"),
+        (None, "hung up on NVMe/TCP's greeting"),
     ],
 )
 def test_a_server_that_is_not_nvme(product, refusal, greeting, words):

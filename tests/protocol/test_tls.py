@@ -164,14 +164,14 @@ def test_a_wrong_key_a_plain_target_and_a_plain_host(product):
     secured, plain = product.target("--tls-key", tls_key("other"), "1M"), product.target()
     assert "rejects our TLS key" in product.error("list", secured.address, *WITH_KEY)
     assert "answers in plain text" in product.error("list", plain.address, *WITH_KEY)
-    assert "expects TLS" in product.error("list", secured.address)
+    assert "as a target that needs TLS does" in product.error("list", secured.address)
 
 
 def test_nothing_goes_in_the_clear_whatever_discovery_says(product, front, port):
     plain = product.keep(Impostor(None))
     port.entries = [entry(plain.address)]
     server = front(*tls13(product, *keys.tls13_psk("nqn.2014-08.org.nvmexpress.discovery", 1)))
-    assert f"{plain.address}: the target hung up on our TLS" in product.error(
+    assert f"{plain.address}: the server does not speak TLS" in product.error(
         "list", server.address, *WITH_KEY
     )
     own_key = (*AS_HOST, "--tls-key", f"{NQN}={tls_key()}")

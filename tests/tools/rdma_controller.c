@@ -4,7 +4,6 @@
  *   reject=N   rejects the connection with status N
  *   remote     answers with Send With Invalidate, then tries the command's key again
  *   local      the same with a plain Send
- *   beyond     tries the key one byte beyond the command's data
  *   write      tries to write with a key that was given for reading
  *   stranger   answers for a command that was never sent
  *
@@ -21,7 +20,7 @@
 static struct {
 	struct sqe commands[2];
 	struct cqe response;
-	uint8_t data[2 * sizeof(struct connect_data)];
+	uint8_t data[sizeof(struct connect_data)];
 } memory;
 
 static struct rdma_cm_id *id;
@@ -77,6 +76,7 @@ static void establish(void)
 		     "receive");
 	must(!rdma_accept(id, &parameters), "accept");
 	await_command();
+	printf("length %u\n", le32toh(memory.commands[0].sgl.length) & 0xffffff);
 }
 
 /* Returns the completion's status. */
@@ -114,9 +114,7 @@ static void play(const char *script)
 
 	try_key(IBV_WR_RDMA_READ, length);
 	memory.response = (struct cqe){ .result = htole64(1), .cid = memory.commands[0].cid };
-	if (strcmp(script, "beyond") == 0) {
-		try_key(IBV_WR_RDMA_READ, length + 1);
-	} else if (strcmp(script, "write") == 0) {
+	if (strcmp(script, "write") == 0) {
 		try_key(IBV_WR_RDMA_WRITE, length);
 	} else if (strcmp(script, "stranger") == 0) {
 		memory.response.cid++;

@@ -9,20 +9,6 @@
 
 #define SOFT_ROCE_VENDOR 0xffffff
 
-static int check_devices(struct error *error)
-{
-	int count = 0;
-	/* This also makes librdmacm close a device that has gone, whose removal waits for that. */
-	struct ibv_context **devices = rdma_get_devices(&count);
-
-	if (devices)
-		rdma_free_devices(devices);
-	return count ? 0
-		     : error_set(error, -ENODEV,
-				 "this machine has no RDMA device that we can open; use TCP, or "
-				 "see 'rdma link'");
-}
-
 static int fail_to_create(struct link *link, const char *what)
 {
 	return link_fail(link, -EIO,
@@ -119,6 +105,8 @@ static int establish(struct queue_pair *pair, uint64_t deadline)
 
 	if (rc)
 		return rc;
+	device_hold(pair->id->verbs);
+	pair->holds_device = true;
 	if (ibv_query_device(pair->id->verbs, &device))
 		return link_fail(link, -EIO, "cannot query the RDMA device");
 	pair->invalidated_flags = invalidated_flags(&device);
@@ -155,18 +143,21 @@ static int connect_pair(struct link *link, uint64_t deadline)
 	return establish(pair, deadline);
 }
 
-/* The queue pair goes first: after that the target can reach nothing. */
+/* The queue pair stops first, so that the target can reach nothing. Bound windows hold on to it. */
 static void destroy(struct queue_pair *pair)
 {
 	struct loop *loop = pair->link->loop;
+	struct ibv_qp *qp = pair->id ? pair->id->qp : NULL;
 
-	if (pair->id && pair->id->qp) {
+	if (qp) {
 		rdma_disconnect(pair->id);
-		rdma_destroy_qp(pair->id);
+		ibv_modify_qp(qp, &(struct ibv_qp_attr){ .qp_state = IBV_QPS_ERR }, IBV_QP_STATE);
 	}
 	for (unsigned i = 0;
 	     pair->exchanges && i < pair->link->config.entries && pair->exchanges[i].window; i++)
 		ibv_dealloc_mw(pair->exchanges[i].window);
+	if (qp)
+		rdma_destroy_qp(pair->id);
 	arena_destroy(&pair->arena);
 	region_destroy(&pair->rings);
 	if (pair->cq)
@@ -183,6 +174,8 @@ static void destroy(struct queue_pair *pair)
 		loop_forget(loop, pair->cm_channel->fd);
 		rdma_destroy_event_channel(pair->cm_channel);
 	}
+	if (pair->holds_device)
+		device_release();
 	free(pair->exchanges);
 	free(pair->to_repost);
 	free(pair);
@@ -205,7 +198,7 @@ static void close_pair(struct link *link)
 }
 
 const struct transport rdma_transport = {
-	.check = check_devices,
+	.check = devices_check,
 	.parse_address = cm_parse_address,
 	.connect = connect_pair,
 	.send = post_capsule,

@@ -48,6 +48,7 @@ struct queue_pair {
 	enum rdma_cm_event_type awaited;
 	bool arrived;
 
+	bool holds_device;
 	struct ibv_pd *pd;
 	struct ibv_comp_channel *cq_channel;
 	struct ibv_cq *cq;
@@ -80,6 +81,11 @@ struct queue_pair {
 int cm_resolve(struct queue_pair *pair, uint64_t deadline);
 int cm_connect(struct queue_pair *pair, const struct ibv_device_attr *device, uint64_t deadline);
 bool cm_parse_address(const struct address *address, struct endpoint *endpoint);
+
+/* devices.c */
+int devices_check(struct error *error);
+void device_hold(const struct ibv_context *device);
+void device_release(void);
 
 /* post.c */
 void post_init(struct queue_pair *pair);

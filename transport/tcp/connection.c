@@ -35,8 +35,8 @@ void connection_lost(struct connection *connection, int result)
 
 	if (!connection->established)
 		link_fail(link, -ECONNABORTED,
-			  "the server closed the connection without answering NVMe/TCP's greeting; "
-			  "check the port, and whether the target needs TLS");
+			  "the server hung up on NVMe/TCP's greeting, as a target that needs TLS "
+			  "does; give its key with --tls-key, or check the port");
 	else if (result)
 		link_fail(link, -ECONNRESET, "the connection broke: %s", strerror(-result));
 	else
@@ -96,6 +96,8 @@ static int tcp_connect(struct link *link, uint64_t deadline)
 		return link_fail(link, -ENOMEM, "out of memory");
 	*link->features = '\0';
 	rc = socket_stream_open(link, deadline, &connection->stream);
+	if (!rc && link->config.only_probes_tls)
+		return tls_probe(link, &connection->stream);
 	if (!rc && link->config.psk)
 		rc = tls_stream_open(link, deadline, &connection->stream);
 	return rc ? rc : connection_establish(connection, deadline);

@@ -37,6 +37,9 @@ struct tls_stream {
  */
 int tls_stream_open(struct link *link, uint64_t deadline, struct stream **stream);
 
+/* In a fiber: closes *@stream, having learnt whether its server speaks TLS. It always fails. */
+int tls_probe(struct link *link, struct stream **stream);
+
 /* tls_stream.c, for the handshake. */
 struct tls_stream *tls_stream_create(struct link *link, struct stream *lower, SSL *ssl);
 void tls_send_records(struct tls_stream *tls);
