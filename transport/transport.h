@@ -29,6 +29,7 @@ enum rdma_keys {
 /* Zero is the default of each. */
 struct tls_options {
 	enum {
+		TLS_USUAL_VERSION,
 		TLS_1_3,
 		TLS_1_2
 	} version;

@@ -1,8 +1,9 @@
-#include <signal.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #include "cli/cli.h"
 #include "cli/log.h"
@@ -47,6 +48,18 @@ static void raise_file_limit(void)
 	}
 }
 
+/* Otherwise a socket could become standard error, and a warning would go to the target. */
+static void open_standard_descriptors(void)
+{
+	int fd;
+
+	do
+		fd = open("/dev/null", O_RDWR);
+	while (fd >= 0 && fd <= STDERR_FILENO);
+	if (fd >= 0)
+		close(fd);
+}
+
 static void forbid_core_dumps(void)
 {
 	setrlimit(RLIMIT_CORE, &(struct rlimit){ 0 });
@@ -77,6 +90,7 @@ int main(int argc, char **argv)
 {
 	const struct cli_command *command;
 
+	open_standard_descriptors();
 	if (argc < 2) {
 		print_overview(stderr);
 		return EXIT_USAGE;
@@ -92,8 +106,8 @@ int main(int argc, char **argv)
 	}
 	command = find_command(argv[1]);
 	if (!command) {
-		log_line(LOG_ERR, "there is no command \"%s\"; see 'nvmefuse --help'",
-			 text_escape(argv[1]).string);
+		log_line(LOG_ERR, "there is no command \"%.*s\"; see 'nvmefuse --help'",
+			 (int)strcspn(argv[1], "=: "), text_escape(argv[1]).string);
 		return EXIT_USAGE;
 	}
 	return run(command, argc - 1, argv + 1);

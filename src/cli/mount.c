@@ -1,5 +1,6 @@
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/prctl.h>
 
 #include "cli/background.h"
 #include "cli/log.h"
@@ -110,6 +111,8 @@ static int run(struct arguments *arguments)
 		if (ready < 0)
 			return fail(&error);
 	}
+	/* Where we may: our allocations must not wait for a file system that lies on our files. */
+	prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0);
 	status = session_connect(arguments, arguments->operand_count - 1, &server.host);
 	if (status)
 		return status;

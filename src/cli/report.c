@@ -116,6 +116,7 @@ static void add_path(json_object *array, const struct ctrl *ctrl)
 		json_add_text(path, "serial", admin->info.serial);
 		json_add_text(path, "firmware", admin->info.firmware);
 		json_add_string(path, "features", admin->queue.link.features);
+		json_add_bool(path, "authenticated", admin->authenticated);
 		json_add_number(path, "io_queues", ctrl->lane_count);
 		json_add_number(path, "queue_size", ctrl->queue_size);
 		json_add_number(path, "max_transfer", ctrl->max_transfer);

@@ -66,9 +66,10 @@ static void print_path(const json_object *path)
 {
 	printf("  %s  %s\n", json_string_at(path, "address"), json_string_at(path, "state"));
 	if (*json_string_at(path, "cntlid"))
-		printf("    controller %s, %s x %s queue entries, %s\n",
+		printf("    controller %s, %s x %s queue entries\n    %s%s\n",
 		       json_string_at(path, "cntlid"), json_string_at(path, "io_queues"),
-		       json_string_at(path, "queue_size"), json_string_at(path, "features"));
+		       json_string_at(path, "queue_size"), json_string_at(path, "features"),
+		       json_number_at(path, "authenticated") ? ", authenticated" : "");
 	print_counters(path, "reads");
 	print_counters(path, "writes");
 	print_counters(path, "flushes");

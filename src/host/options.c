@@ -235,7 +235,7 @@ const struct option_spec host_options[] = {
 	  NULL, AT(security.identity_version), "auto|0|1" },
 	{ "tls-derivation", 0, "NAME", "auto, rfc8446 or compat",
 	  NULL, AT(security.derivation), "auto|rfc8446|compat" },
-	{ "tls-version", 0, "N", "1.3 or 1.2", NULL, AT(link.tls.version), "1.3|1.2" },
+	{ "tls-version", 0, "N", "1.3 or 1.2", NULL, AT(link.tls.version), "default|1.3|1.2" },
 	{ "tls-cipher", 0, "NAME", "any, aes128 or aes256",
 	  NULL, AT(link.tls.cipher), "any|aes128|aes256" },
 	{ "tls-group", 0, "NAME", "any, ffdhe3072 or secp384r1",

@@ -60,6 +60,9 @@ int security_settle(struct options *options, struct error *error)
 	    !keyring_has(keys, USE_HOST_SECRET))
 		return error_set(error, -ENOKEY, "%s needs --dhchap-secret as well",
 				 security->concat ? "--concat" : "--dhchap-ctrl-secret");
+	if (tls->version == TLS_1_2 && tls->group)
+		return error_set(error, -EINVAL,
+				 "in TLS 1.2 the target chooses the group; leave out --tls-group");
 	if (security->tls && !keyring_has(keys, USE_TLS) && read_default_key_file(keys, error))
 		return error->code;
 	return retain_keys(options, error);

@@ -1,8 +1,9 @@
 """The Linux target changes under verified I/O."""
 import errno
 import os
+import time
 
-from support.product import MIB, MODEL_SIZE, Model, errno_of, wait_for
+from support.product import MIB, MODEL_SIZE, Model, cpu_ticks, errno_of, in_background, wait_for
 
 OPTIONS = ["--keep-alive-tmo=2", "--reconnect-delay=0.5"]
 
@@ -58,6 +59,26 @@ def test_ana_changes_and_a_removed_port(product, target):
         wait_for_io(mount, 0)
     mount.umount()
     assert namespace.backing.read_bytes()[:MODEL_SIZE] == model.copy.read_bytes()
+
+
+def test_a_dead_subsystem_costs_no_cpu_and_holds_up_no_other(product, target):
+    dead, alive = target.subsystem("a"), target.subsystem("b")
+    for subsystem in dead, alive:
+        subsystem.namespace(size=MIB)
+    ports = [target.port(dead), target.port(dead)]
+    mount = product.mount(*(port.uri for port in ports), target.port(alive).uri)
+    fd = mount.open()
+    for port in ports:
+        port.withdraw(dead)
+    stuck = in_background(os.pread, fd, 512, 0)
+    wait_for(lambda: "live" not in mount.states())
+    assert (mount.path / "nvme1n1").read_bytes() == b"\xee" * MIB
+    time.sleep(2)
+    ticks = cpu_ticks(mount.process.pid)
+    time.sleep(2)
+    assert cpu_ticks(mount.process.pid) - ticks < 100 and not stuck.done()
+    ports[1].publish(dead)
+    assert stuck.result() == b"\xee" * 512
 
 
 def test_namespaces_come_change_and_go(product, target):

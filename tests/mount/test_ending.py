@@ -37,6 +37,13 @@ def test_the_background_and_its_log(product, port):
     wait_for(lambda: has_ended(pid) and not port.connections)
 
 
+def test_a_caller_that_has_closed_its_standard_descriptors(product, port):
+    path = product.mountpoint()
+    product.run("mount", port.target, path, prefix=["sh", "-c", 'exec "$@" <&- >&- 2>&-', "-"])
+    assert (path / "nvme0n1").read_bytes() == port.subsystem.data
+    product.run("umount", path)
+
+
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP])
 def test_a_signal_drains_and_flushes(product, port, number):
     mount = product.mount(port.target)

@@ -109,7 +109,7 @@ def test_status(product):
     assert (path["writes"]["commands"], path["writes"]["bytes"]) == (1, 8192)
     assert path["writes"]["time_ns"] > 0
     text = product.run("status", mount.path).stdout
-    assert f"{target.address}  live" in text and "2 x 128 queue entries, data digest" in text
+    assert f"{target.address}  live" in text and "2 x 128 queue entries\n    data digest" in text
 
     watch = product.spawn(BUILD / "nvmefuse", "status", "--watch", "--interval=0.05", mount.path)
     assert watch.stdout.readline().split()[:4] == ["path", "state", "r/s", "rMiB/s"]

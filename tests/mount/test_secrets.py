@@ -68,6 +68,8 @@ def test_no_secret_in_a_usage_error(product, arguments, words):
     [
         (["--tls"], "TLS needs a key"),
         (["--tls-version=1.2"], "TLS needs a key"),
+        (["--tls-version=1.3"], "TLS needs a key"),
+        (["--tls-version=1.2", "--tls-group=ffdhe3072"], "leave out --tls-group"),
         (["--concat"], "--concat needs --dhchap-secret"),
         (["-C", SECRETS["controller"]], "needs --dhchap-secret"),
         (["--concat", "-S", SECRETS["host"], "--tls-key", SECRETS["tls"]], "makes its own key"),

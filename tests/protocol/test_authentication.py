@@ -30,7 +30,7 @@ def test_each_queue_authenticates_and_does_so_again(product, locked, options, ha
     assert negotiations(port) == 3
     port.cut()
     assert os.pread(mount.open(), 512, 0) == b"\xee" * 512
-    assert negotiations(port) == 6
+    assert negotiations(port) == 6 and mount.paths()[0]["authenticated"]
 
 
 def test_a_controller_may_ask_again_at_any_time(product, locked):
