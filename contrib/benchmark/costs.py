@@ -11,7 +11,7 @@ def measure_costs(settings: argparse.Namespace) -> None:
     key = subprocess.check_output([BUILD / "nvmefuse", "gen-tls-key"], text=True).strip()
     with Arena() as arena:
         plain, secured = arena.sample_target("1G"), arena.sample_target("--tls-key", key, "1G")
-        variants = {
+        variants: dict[str, list[str]] = {
             "plain": [],
             "both digests": ["-gG"],
             "epoll": ["--event-loop=epoll"],

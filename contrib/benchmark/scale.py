@@ -11,7 +11,8 @@ COUNTS = (100, 1000)
 def mount_once(count: int, options: list[str]) -> tuple[float, float]:
     with Arena() as arena:
         ours = arena.nvmefuse([arena.sample_target(*["1M"] * count)], *options)
-        return ours.start_seconds * 1000, memory_kib(ours.pid, "VmHWM") / 1024
+        resident = memory_kib(ours.pid, "VmHWM")
+    return ours.start_seconds * 1000, resident / 1024
 
 
 def measure_scale(settings: argparse.Namespace) -> None:

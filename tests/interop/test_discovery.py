@@ -13,6 +13,8 @@ HOST = [
 ]
 
 
+# Linux's own initiator cannot connect to a TCP port that takes no in-capsule data.
+@pytest.mark.setups("tcp", "rdma", "rdma_no_inline")
 def test_discover_agrees_with_nvme_cli_and_referrals_are_followed(product, target):
     near, far = target.subsystem("near"), target.subsystem("far")
     for subsystem in near, far:
