@@ -158,7 +158,7 @@ static unsigned parse_options(int argc, char **argv, const char **addresses)
 	if (!count)
 		addresses[count++] = "127.0.0.1";
 	if (optind == argc)
-		errx(EXIT_USAGE, "give a SIZE or a FILE, as in'nvmefuse-target 1G'");
+		errx(EXIT_USAGE, "give a SIZE or a FILE, as in 'nvmefuse-target 1G'");
 	return count;
 }
 
@@ -166,21 +166,22 @@ int main(int argc, char **argv)
 {
 	const char *addresses[MAX_LISTENERS];
 	struct pollfd listeners[MAX_LISTENERS];
+	unsigned count = parse_options(argc, argv, addresses);
 
-	subsystem.port_count = parse_options(argc, argv, addresses);
+	subsystem.port_count = count;
 	subsystem.disk_count = (unsigned)(argc - optind);
 	subsystem.disks = calloc(subsystem.disk_count, sizeof(struct disk));
 	if (!subsystem.disks)
 		err(EXIT_FAILURE, "cannot start");
 	for (unsigned i = 0; i < subsystem.disk_count; i++)
 		open_disk(argv[optind + (int)i], &subsystem.disks[i]);
-	for (unsigned i = 0; i < subsystem.port_count; i++)
+	for (unsigned i = 0; i < count; i++)
 		listeners[i] = (struct pollfd){ .fd = listen_on(addresses[i], &subsystem.ports[i]),
 						.events = POLLIN };
 	fflush(stdout);
 	signal(SIGPIPE, SIG_IGN);
-	while (poll(listeners, subsystem.port_count, -1) >= 0 || errno == EINTR) {
-		for (unsigned i = 0; i < subsystem.port_count; i++) {
+	while (poll(listeners, count, -1) >= 0 || errno == EINTR) {
+		for (unsigned i = 0; i < count; i++) {
 			if (listeners[i].revents)
 				admit(listeners[i].fd);
 		}
