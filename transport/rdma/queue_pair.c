@@ -34,10 +34,11 @@ static int create_queues(struct queue_pair *pair)
 	if (!pair->pd)
 		return fail_to_create(link, "protection domain");
 	pair->cq_channel = ibv_create_comp_channel(device);
-	if (pair->cq_channel)
-		pair->cq = ibv_create_cq(device, (int)(pair->send_capacity + entries), NULL,
-					 pair->cq_channel,
-					 link->config.qid % MAX(device->num_comp_vectors, 1));
+	if (!pair->cq_channel)
+		return fail_to_create(link, "completion channel");
+	pair->cq =
+		ibv_create_cq(device, (int)(pair->send_capacity + entries), NULL, pair->cq_channel,
+			      link->config.qid % MAX(device->num_comp_vectors, 1));
 	if (!pair->cq)
 		return fail_to_create(link, "completion queue");
 	fcntl(pair->cq_channel->fd, F_SETFL, O_NONBLOCK);
@@ -102,7 +103,6 @@ static int establish(struct queue_pair *pair, uint64_t deadline)
 				 "RDMA has no TLS, and we were asked for it; use TCP, or "
 				 "authenticate with --dhchap-secret alone");
 	rc = cm_resolve(pair, deadline);
-
 	if (rc)
 		return rc;
 	device_hold(pair->id->verbs);
