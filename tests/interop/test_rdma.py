@@ -130,12 +130,7 @@ def test_an_ordinary_user_with_8_mib_of_locked_memory(product, target):
 
 
 @only_rdma
-@pytest.mark.parametrize(
-    # Deleting a device that is in use hangs on Linux 6.12: see docs/conformance.md.
-    "delete_device",
-    [False, pytest.param(True, marks=pytest.mark.newer_kernel)],
-)
-def test_one_file_over_rdma_and_tcp_survives_losing_either(product, target, delete_device):
+def test_one_file_over_rdma_and_tcp_survives_losing_either(product, target):
     subsystem = target.subsystem()
     namespace = subsystem.namespace()
     ports = [target.port(subsystem), target.port(subsystem, transport="tcp")]
@@ -148,16 +143,15 @@ def test_one_file_over_rdma_and_tcp_survives_losing_either(product, target, dele
             wait_for_io(mount, 1 - lost)
             port.publish(subsystem)
         wait_for_io(mount, 0, 1)
-        if delete_device:
-            sh("rdma", "link", "delete", "rxe0")
-            try:
-                wait_for(lambda: "no RDMA device" in mount.log())
-                wait_for_io(mount, 1)
-            finally:
-                add_rdma_device()
-            # The target's listener went with the device.
-            ports[0].withdraw(subsystem)
-            ports[0].publish(subsystem)
-            wait_for_io(mount, 0, 1)
+        sh("rdma", "link", "delete", "rxe0")
+        try:
+            wait_for(lambda: "no RDMA device" in mount.log())
+            wait_for_io(mount, 1)
+        finally:
+            add_rdma_device()
+        # The target's listener went with the device.
+        ports[0].withdraw(subsystem)
+        ports[0].publish(subsystem)
+        wait_for_io(mount, 0, 1)
     mount.umount()
     assert namespace.backing.read_bytes()[:MODEL_SIZE] == model.copy.read_bytes()

@@ -1,6 +1,7 @@
 /*
- * Whether there is a device, and letting go of one that has gone. librdmacm closes a removed
- * device only while it can see another, and the removal of some waits for that.
+ * Whether there is a device, and letting go of one that is being removed. Where a driver cannot
+ * take its contexts back (soft RoCE on Linux 6.12), the kernel deletes the device's node, sends no
+ * event, and waits for every user to close it. librdmacm does that only while it can see another.
  */
 #include <fcntl.h>
 #include <pthread.h>
@@ -31,6 +32,13 @@ void device_release(void)
 	pthread_mutex_lock(&mutex);
 	users--;
 	pthread_mutex_unlock(&mutex);
+}
+
+bool device_is_leaving(const struct ibv_context *device)
+{
+	struct stat now;
+
+	return fstat(device->cmd_fd, &now) == 0 && now.st_nlink == 0;
 }
 
 static bool is_deleted(void)

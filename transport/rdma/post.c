@@ -182,6 +182,9 @@ static void post_all(struct loop_task *task)
 	struct link *link = pair->link;
 	struct chain chain;
 
+	/* Keep-alives bring the admin queue here often enough, and it needs no timer of its own. */
+	if (!link->config.qid && device_is_leaving(pair->id->verbs))
+		link_fail(link, -ENODEV, "the RDMA device was removed");
 	if (!link->error.code)
 		post_receives(pair);
 	while (!link->error.code) {

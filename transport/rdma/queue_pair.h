@@ -86,6 +86,7 @@ bool cm_parse_address(const struct address *address, struct endpoint *endpoint);
 int devices_check(struct error *error);
 void device_hold(const struct ibv_context *device);
 void device_release(void);
+bool device_is_leaving(const struct ibv_context *device);
 
 /* post.c */
 void post_init(struct queue_pair *pair);
