@@ -79,7 +79,7 @@ import('pkgconfig').generate(
 
 nvmefuse = executable(
   'nvmefuse',
-  cli_sources + fuse_sources,
+  cli_sources + fuse_sources + api_sources,
   dependencies: [core, cli_dependencies],
   install: true,
 )
@@ -90,3 +90,10 @@ subdir('man')
 if get_option('tests')
   subdir('tests')
 endif
+
+install_data(
+  'contrib/completions/nvmefuse.bash',
+  rename: 'nvmefuse',
+  install_dir: get_option('datadir') / 'bash-completion/completions',
+)
+install_data('contrib/completions/_nvmefuse', install_dir: get_option('datadir') / 'zsh/site-functions')

@@ -26,6 +26,19 @@ $ nvmefuse discover 192.0.2.10
 $ nvmefuse list --json 192.0.2.10
 ```
 
+Find out why a target does not work, and record the conversation:
+
+```
+$ nvmefuse doctor --trace doctor.pcapng 192.0.2.10
+```
+
+Back a namespace up, without a mount:
+
+```
+$ nvmefuse copy --verify \\
+      nvme+tcp://192.0.2.10/nqn.2026-01.org.example:disks/1 backup.raw
+```
+
 Use the options of an *nvme connect* line, here with both digests:
 
 ```
@@ -83,6 +96,67 @@ $ nvmefuse mount --read-only \\
 *list* _TARGET_...
 	Shows the namespaces that *mount* would, and why any of them gets no file.
 
+## Diagnostics
+
+These need no mount, and only read unless writing is their job.
+
+*doctor* [_TARGET_]...
+	Checks this machine, then times each step to each discovery service and
+	path, up to a small and a large read. At a failure it gives the likely
+	cause and the cure, and goes on with the other paths. It exits 1 if anything
+	is marked FAIL. A path that ANA has inaccessible is a failure only if its
+	subsystem has no other. Each step may take *--connect-timeout*.
+
+*ping* [*-c*|*--count* _N_] [*-i*|*--interval* _SECONDS_] _TARGET_...
+	Times a Keep Alive on each path, until interrupted, and then gives
+	percentiles. It exits 1 if any went unanswered.
+
+*bench* [*-b*|*--size* _BYTES_] [*-d*|*--depth* _N_] [*--time* _SECONDS_] [*--sequential*] _TARGET_...
+	Measures one namespace with random reads of 4K at depth 32 for 5 seconds,
+	and shows a histogram of the latencies. With *--write-and-destroy-data* it
+	writes instead, all over the namespace.
+
+*copy* [*--verify*] _SOURCE_ _DESTINATION_
+	Copies between a namespace and a file, a block device, another namespace,
+	or - for standard input or output. Here a namespace needs its scheme, as in
+	nvme+tcp://_HOST_. Nothing is written unless the source fits, or is a pipe,
+	whose size cannot be known. The rest of a larger namespace is left as it is.
+
+	Zeros become holes: in a file from 4 KiB, in a namespace from 512 KiB. A new
+	file has mode 0600. The destination is flushed, and with *--verify* read
+	back and compared by checksums. After a failure or a signal, *copy* says how
+	many bytes from the start have arrived; some later ones may have too.
+
+## Single NVMe commands
+
+These have nvme-cli's options and JSON members, with a _TARGET_ for its device.
+The _TARGET_ must come to one subsystem. Where there are several namespaces, it
+or *-n*, *--namespace-id* _NSID_ names one. Numbers may be hexadecimal, after 0x.
+
+*id-ctrl*, *id-ns*, *smart-log*, *ana-log* _TARGET_
+	Identify a controller or a namespace; show its health or its ANA states.
+
+*error-log* [*--log-entries* _N_] _TARGET_
+	Shows the latest errors.
+
+*get-log* *--log-id* _N_ *--log-len* _BYTES_ [*--lpo* _BYTES_] [*--lsp* _N_] [*--rae*] _TARGET_
+	Shows any log page in hexadecimal, or with *--raw-binary* as it is.
+
+*admin-passthru* *--opcode* _N_ [*--data-len* _BYTES_] [*--read*|*--write*] _TARGET_
+	Sends any admin command, once, with *--cdw2*, *--cdw3*, *--cdw10*, *--cdw11*,
+	*--cdw12*, *--cdw13*, *--cdw14* and *--cdw15*. Data to send comes from
+	*--input-file* or standard input. Some commands erase a disk.
+
+*resv-register* [*--rrega* _N_] [*--crkey* _N_] [*--nrkey* _N_] [*--cptpl* _N_] [*--iekey*] _TARGET_++
+*resv-acquire* [*--racqa* _N_] *--crkey* _N_ *--rtype* _N_ [*--prkey* _N_] _TARGET_++
+*resv-release* [*--rrela* _N_] *--crkey* _N_ *--rtype* _N_ _TARGET_++
+*resv-report* [*--eds*] _TARGET_
+	Change and show reservations. They belong to the host identifier, so they
+	hold for a mount with the same one. A mount that another host's reservation
+	shuts out gets EBADE, and logs a Reservation Conflict.
+
+## Keys
+
 *gen-hostnqn*
 	Prints a new host NQN.
 
@@ -128,7 +202,13 @@ Names, letters and units are nvme-cli's. Seconds may have up to three decimals.
 	Print one JSON object. Later releases add members and never change them.
 
 *-v*, *--verbose*
-	Tell each step on standard error.
+	Tell each step on standard error; twice, each command and its answer.
+
+*--trace* _FILE_
+	Record the NVMe/TCP PDUs as pcapng, for Wireshark. They are taken above TLS
+	and include the disk's data, so the file has mode 0600. The data of
+	authentication commands is blanked. The packets around the PDUs are made up,
+	with every target on port 4420. RDMA is not recorded.
 
 ## Mounting
 

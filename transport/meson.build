@@ -10,6 +10,7 @@ transport_sources = files(
   'tcp/tls_handshake.c',
   'tcp/tls_probe.c',
   'tcp/tls_stream.c',
+  'tcp/trace.c',
 )
 
 if rdma_dependencies[0].found() and rdma_dependencies[1].found()

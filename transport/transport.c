@@ -32,6 +32,22 @@ int link_fail(struct link *link, int code, const char *format, ...)
 	return code;
 }
 
+void link_step(const struct link *link, enum link_step step)
+{
+	if (link->config.options->on_step)
+		link->config.options->on_step(link, step);
+}
+
+const char *link_step_name(enum link_step step)
+{
+	static const char *const names[STEP_COUNT] = {
+		"name",		  "connection", "TLS",		 "ICReq",     "Connect",
+		"authentication", "Identify",	"discovery log", "I/O queues"
+	};
+
+	return names[step];
+}
+
 int link_wait(struct link *link, uint64_t deadline)
 {
 	if (!link->error.code && !fiber_wait(&link->changed, deadline))

@@ -19,6 +19,20 @@ struct capsule {
 	bool may_be_short; /* the controller may send less than length */
 };
 
+/* The steps of connecting, in their order. */
+enum link_step {
+	STEP_NAME,
+	STEP_CONNECTION,
+	STEP_TLS,
+	STEP_ICREQ,
+	STEP_CONNECT,
+	STEP_AUTHENTICATION,
+	STEP_IDENTIFY,
+	STEP_DISCOVERY,
+	STEP_IO_QUEUES,
+	STEP_COUNT,
+};
+
 /* With windows invalidated by the target or by us; by us alone; or without windows. */
 enum rdma_keys {
 	RDMA_KEYS_AUTO,
@@ -50,6 +64,11 @@ struct link_options {
 	int tos; /* negative for the system's */
 	char source_address[64];
 	char interface[16];
+
+	/* For diagnostics. Each is optional, and used from any thread. */
+	struct trace *trace;
+	void (*on_step)(const struct link *link, enum link_step step);
+	void (*on_command)(const struct link *link, const struct capsule *capsule, bool answered);
 };
 
 struct link_config {
@@ -70,6 +89,7 @@ struct link_config {
 
 struct link {
 	struct loop *loop;
+	struct text name;	   /* of its target's address */
 	struct link_config config; /* connecting may lower max_transfer */
 	void (*completed)(struct link *link, struct capsule *capsule);
 	void (*failed)(struct link *link);
@@ -100,6 +120,10 @@ int transport_find(enum trtype trtype, const struct transport **transport, struc
 
 /* Records the link's first failure and tells its owner. Returns that failure's code. */
 int link_fail(struct link *link, int code, const char *format, ...) PRINTF_LIKE(3);
+
+/* Says that a step begins. */
+void link_step(const struct link *link, enum link_step step);
+const char *link_step_name(enum link_step step);
 
 /* Waits for link->changed. Returns the link's error, or -ETIMEDOUT without failing the link. */
 int link_wait(struct link *link, uint64_t deadline);

@@ -1,5 +1,6 @@
 import argparse
 
+from .copy import compare_with_nbdcopy
 from .costs import measure_costs
 from .loads import LOADS
 from .peers import compare_with_peers
@@ -9,6 +10,7 @@ from .scale import measure_scale
 
 PARTS = {
     "peers": compare_with_peers,
+    "copy": compare_with_nbdcopy,
     "recovery": measure_recovery,
     "scale": measure_scale,
     "costs": measure_costs,

@@ -46,14 +46,34 @@ class Arena(ExitStack):
         super().__init__()
         self.directory = Path(self.enter_context(tempfile.TemporaryDirectory()))
 
-    def start(self, *command: object, output: int = subprocess.DEVNULL) -> "subprocess.Popen[str]":
+    def start(
+        self, *command: object, output: int = subprocess.DEVNULL, errors: int | None = None
+    ) -> "subprocess.Popen[str]":
         environment = dict(os.environ, XDG_CONFIG_HOME=str(self.directory))
         process = subprocess.Popen(
-            [str(word) for word in command], env=environment, stdout=output, text=True
+            [str(word) for word in command],
+            env=environment,
+            stdout=output,
+            stderr=errors,
+            text=True,
         )
         self.enter_context(process)
         self.callback(process.terminate)
         return process
+
+    def seconds_for(self, *command: object) -> float:
+        began = time.monotonic()
+        process = self.start(*command, errors=subprocess.PIPE)
+        complaint = process.communicate()[1]
+        if process.returncode:
+            raise SystemExit(f"bench: {complaint}")
+        return time.monotonic() - began
+
+    def image(self) -> Path:
+        """A file of 1 GiB in memory, without zeros that a program could skip."""
+        path = Path(self.enter_context(tempfile.TemporaryDirectory(dir="/dev/shm"))) / "image"
+        path.write_bytes(os.urandom(1 << 20) * 1024)
+        return path
 
     def place(self) -> Path:
         return Path(tempfile.mkdtemp(dir=self.directory))

@@ -1,4 +1,3 @@
-#include <ctype.h>
 #include <err.h>
 #include <fcntl.h>
 #include <getopt.h>
@@ -28,27 +27,10 @@ static const char usage[] =
 	"  --block-size N      a power of two from 512 to 65536 (4096)\n"
 	"  --tls-key SECRET    require TLS with this key, or @FILE\n";
 
-/* 64M, 1GiB or 4096: powers of 1024. */
-static bool parse_size(const char *text, uint64_t *size)
-{
-	static const char units[] = "KMGT";
-	const char *unit;
-	char *end;
-
-	if (!isdigit((unsigned char)*text))
-		return false;
-	*size = strtoull(text, &end, 10);
-	unit = *end ? strchr(units, toupper((unsigned char)*end)) : NULL;
-	if (unit && __builtin_mul_overflow(*size, KIB << 10 * (unit - units), size))
-		return false;
-	end += unit != NULL;
-	return !*end || strcasecmp(end, "B") == 0 || (unit && strcasecmp(end, "iB") == 0);
-}
-
 static void open_disk(const char *operand, struct disk *disk)
 {
 	disk->fd = -1;
-	if (!parse_size(operand, &disk->size)) {
+	if (!text_to_size(operand, &disk->size)) {
 		disk->fd = open(operand, O_RDWR | O_CLOEXEC);
 		if (disk->fd < 0)
 			err(EXIT_FAILURE, "%s is not a size such as 64M, and cannot be opened",
@@ -147,7 +129,7 @@ static unsigned parse_options(int argc, char **argv, const char **addresses)
 			subsystem.nqn = optarg;
 		} else if (option == 'k') {
 			tls_require(optarg);
-		} else if (option == 'b' && parse_size(optarg, &size) && powerof2(size) &&
+		} else if (option == 'b' && text_to_size(optarg, &size) && powerof2(size) &&
 			   size >= 512 && size <= 64 * KIB) {
 			subsystem.block_size = (unsigned)size;
 		} else {

@@ -43,7 +43,9 @@ static const struct option_spec target_options[] = {
 	{ "traddr", 'a', "HOST", "the target, in place of TARGET", parse_string, ARGUMENT(traddr) },
 	{ "trsvcid", 's', "PORT", "its port", parse_string, ARGUMENT(trsvcid) },
 	{ "nqn", 'n', "NQN", "its subsystem", parse_string, ARGUMENT(nqn) },
-	{ "verbose", 'v', NULL, "tell each step", parse_verbose, ARGUMENT(verbosity) },
+	{ "verbose", 'v', NULL, "tell each step; twice, each command",
+	  parse_verbose, ARGUMENT(verbosity) },
+	{ "trace", 0, "FILE", "record NVMe/TCP for Wireshark", parse_string, ARGUMENT(trace_file) },
 	{ 0 },
 };
 
@@ -92,7 +94,7 @@ static void gather(struct arguments *arguments, struct known_options *known)
 static int apply(const struct known_option *option, char *value, struct error *error)
 {
 	int rc = option_apply(option->spec, option->settings, value, error);
-	if (!option->spec->help)
+	if (!rc && !option->spec->help)
 		log_line(LOG_WARNING, "--%s has no meaning here and is ignored",
 			 option->spec->name);
 	if (value && option->spec->argument && strcmp(option->spec->argument, SECRET) == 0 &&
@@ -215,11 +217,15 @@ int parse_arguments(const struct cli_command *command, int argc, char **argv,
 	struct error error;
 	int status;
 
-	*arguments = (struct arguments){ .command = command,
-					 .uid = getuid(),
-					 .gid = getgid(),
-					 .umask = 077,
-					 .interval = SECOND };
+	*arguments = (struct arguments){
+		.command = command,
+		.uid = getuid(),
+		.gid = getgid(),
+		.umask = 077,
+		.interval = SECOND,
+		.request_size = 4 * KIB,
+		.duration = 5 * SECOND,
+	};
 	options_init(&arguments->host);
 	gather(arguments, &known);
 	status = read_options(argc, argv, command, &known);
@@ -255,11 +261,18 @@ static int parse_one_target(const struct arguments *arguments, const char *text,
 	return rc;
 }
 
-int parse_targets(const struct arguments *arguments, int operand_count, struct target **targets,
-		  size_t *count)
+int parse_target(const struct arguments *arguments, const char *text, struct target *target)
 {
 	struct error error;
 
+	return parse_one_target(arguments, text, target, &error)
+		       ? usage_error(arguments->command, error.text)
+		       : 0;
+}
+
+int parse_targets(const struct arguments *arguments, int operand_count, struct target **targets,
+		  size_t *count)
+{
 	*count = (size_t)operand_count + (arguments->traddr != NULL);
 	if (!*count)
 		return usage_error(arguments->command, "a TARGET is missing");
@@ -270,9 +283,9 @@ int parse_targets(const struct arguments *arguments, int operand_count, struct t
 		const char *text =
 			i < (size_t)operand_count ? arguments->operands[i] : arguments->traddr;
 
-		if (parse_one_target(arguments, text, &(*targets)[i], &error)) {
+		if (parse_target(arguments, text, &(*targets)[i])) {
 			free(*targets);
-			return usage_error(arguments->command, error.text);
+			return EXIT_USAGE;
 		}
 	}
 	return 0;

@@ -21,6 +21,7 @@ struct arguments {
 
 	bool json;
 	unsigned verbosity;
+	const char *trace_file;
 
 	/* mount */
 	bool foreground;
@@ -35,6 +36,32 @@ struct arguments {
 	bool force; /* umount */
 	bool watch; /* status */
 	uint64_t interval;
+
+	/* ping, bench and copy */
+	uint64_t count;
+	uint64_t request_size;
+	uint64_t duration;
+	bool sequential;
+	bool destroys;
+	bool verify;
+
+	/* the commands that send one NVMe command, by nvme-cli's names */
+	uint64_t nsid;
+	uint64_t opcode;
+	uint64_t dwords[16];
+	uint64_t data_length;
+	const char *input_file;
+	bool reads;
+	bool raw;
+	uint64_t log_id;
+	uint64_t log_offset;
+	uint64_t lsp;
+	bool rae;
+	uint64_t keys[2];
+	uint64_t rtype;
+	unsigned action;
+	unsigned cptpl;
+	bool iekey;
 
 	/* gen- and check- */
 	struct key key;
@@ -65,19 +92,42 @@ extern const struct cli_command umount_command;
 extern const struct cli_command status_command;
 extern const struct cli_command discover_command;
 extern const struct cli_command list_command;
+extern const struct cli_command doctor_command;
+extern const struct cli_command ping_command;
+extern const struct cli_command bench_command;
+extern const struct cli_command copy_command;
+extern const struct cli_command id_ctrl_command;
+extern const struct cli_command id_ns_command;
+extern const struct cli_command smart_log_command;
+extern const struct cli_command error_log_command;
+extern const struct cli_command ana_log_command;
+extern const struct cli_command get_log_command;
+extern const struct cli_command admin_passthru_command;
+extern const struct cli_command resv_register_command;
+extern const struct cli_command resv_acquire_command;
+extern const struct cli_command resv_release_command;
+extern const struct cli_command resv_report_command;
 extern const struct cli_command gen_hostnqn_command;
 extern const struct cli_command gen_tls_key_command;
 extern const struct cli_command check_tls_key_command;
 extern const struct cli_command gen_dhchap_key_command;
 extern const struct cli_command check_dhchap_key_command;
 
-/* arguments.c. Both return 0, or EXIT_USAGE after saying why. --help exits. */
+/* arguments.c. These return 0, or EXIT_USAGE after saying why. --help exits. */
 int parse_arguments(const struct cli_command *command, int argc, char **argv,
 		    struct arguments *arguments);
+
+int parse_target(const struct arguments *arguments, const char *text, struct target *target);
 
 /* From the first @operand_count operands and -t, -a, -s, -n. The caller frees @targets. */
 int parse_targets(const struct arguments *arguments, int operand_count, struct target **targets,
 		  size_t *count);
+
+/* numbers.c: decimal, or hexadecimal after 0x, into a uint64_t. */
+int parse_u8(const char *value, void *field, struct error *error);
+int parse_u32(const char *value, void *field, struct error *error);
+int parse_u64(const char *value, void *field, struct error *error);
+int parse_size(const char *value, void *field, struct error *error);
 
 /* mount_options.c: the parser of -o, whose field is the whole struct arguments. */
 int parse_mount_options(const char *value, void *field, struct error *error);

@@ -7,28 +7,6 @@
 #include "cli/session.h"
 #include "host/discovery.h"
 
-struct inquiry {
-	struct admin admin;
-	struct discovery_log *log;
-	struct error error;
-};
-
-static int inquire(void *argument)
-{
-	struct inquiry *inquiry = argument;
-	struct error ignored;
-	int rc = discovery_open(&inquiry->admin, false, &inquiry->error);
-
-	if (rc)
-		return rc;
-	if (inquiry->admin.options->security.concat && !inquiry->admin.authenticated)
-		log_line(LOG_WARNING,
-			 "discovery does not authenticate, so its log comes without TLS");
-	rc = discovery_read(&inquiry->admin, &inquiry->log, &inquiry->error);
-	admin_shut_down(&inquiry->admin, &ignored);
-	return rc;
-}
-
 static void add_record(json_object *records, const struct discovery_entry *entry)
 {
 	json_object *record = json_append_object(records);
@@ -115,8 +93,7 @@ static int run(struct arguments *arguments)
 	status = session_create(arguments, &host);
 	if (status)
 		return status;
-	inquiry.admin.options = &host->options;
-	if (fiber_call(host->loop, inquire, &inquiry))
+	if (session_discover(host, &inquiry))
 		status = fail(&inquiry.error);
 	else
 		print_log(inquiry.log, arguments->json);

@@ -7,13 +7,35 @@
 
 #include "cli/cli.h"
 #include "cli/log.h"
+#include "cli/session.h"
+#include "transport/tcp/trace.h"
 
 static const struct cli_command *const commands[] = {
-	&mount_command,		 &umount_command,
-	&status_command,	 &discover_command,
-	&list_command,		 &gen_hostnqn_command,
-	&gen_tls_key_command,	 &check_tls_key_command,
-	&gen_dhchap_key_command, &check_dhchap_key_command,
+	&mount_command,
+	&umount_command,
+	&status_command,
+	&discover_command,
+	&list_command,
+	&doctor_command,
+	&ping_command,
+	&bench_command,
+	&copy_command,
+	&id_ctrl_command,
+	&id_ns_command,
+	&smart_log_command,
+	&error_log_command,
+	&ana_log_command,
+	&get_log_command,
+	&admin_passthru_command,
+	&resv_register_command,
+	&resv_acquire_command,
+	&resv_release_command,
+	&resv_report_command,
+	&gen_hostnqn_command,
+	&gen_tls_key_command,
+	&check_tls_key_command,
+	&gen_dhchap_key_command,
+	&check_dhchap_key_command,
 };
 
 static void print_overview(FILE *out)
@@ -35,6 +57,47 @@ static const struct cli_command *find_command(const char *name)
 			return commands[i];
 	}
 	return NULL;
+}
+
+/* How many letters must be added, dropped or changed. @name is short. */
+static size_t distance(const char *typed, const char *name)
+{
+	size_t length = strlen(name);
+	size_t row[32];
+
+	for (size_t i = 0; i <= length; i++)
+		row[i] = i;
+	for (; *typed; typed++) {
+		size_t diagonal = row[0]++;
+
+		for (size_t i = 1; i <= length; i++) {
+			size_t changed = diagonal + (*typed != name[i - 1]);
+
+			diagonal = row[i];
+			row[i] = MIN(changed, MIN(row[i], row[i - 1]) + 1);
+		}
+	}
+	return row[length];
+}
+
+static int unknown_command(const char *typed)
+{
+	const char *nearest = commands[0]->name;
+	struct text shown = text_escape(typed);
+
+	/* What follows might be a secret. */
+	shown.string[strcspn(shown.string, "=: ")] = '\0';
+	for (size_t i = 1; i < ARRAY_SIZE(commands); i++) {
+		if (distance(typed, commands[i]->name) < distance(typed, nearest))
+			nearest = commands[i]->name;
+	}
+	if (distance(typed, nearest) <= 2)
+		log_line(LOG_ERR, "there is no command \"%s\"; did you mean \"%s\"?", shown.string,
+			 nearest);
+	else
+		log_line(LOG_ERR, "there is no command \"%s\"; see 'nvmefuse --help'",
+			 shown.string);
+	return EXIT_USAGE;
 }
 
 /* Each queue of each path is a descriptor. */
@@ -66,6 +129,22 @@ static void forbid_core_dumps(void)
 	prctl(PR_SET_DUMPABLE, 0);
 }
 
+static int run_traced(struct arguments *arguments)
+{
+	struct link_options *options = &arguments->host.link;
+	struct error error;
+	int status;
+
+	narrate(options, arguments->verbosity);
+	if (arguments->trace_file && trace_open(arguments->trace_file, &options->trace, &error))
+		return fail(&error);
+	status = arguments->command->run(arguments);
+	if (options->trace && trace_is_empty(options->trace))
+		log_line(LOG_WARNING,
+			 "the trace is empty, since no NVMe/TCP was spoken; for RDMA, use -vv");
+	return options->trace && trace_close(options->trace, &error) ? fail(&error) : status;
+}
+
 static int run(const struct cli_command *command, int argc, char **argv)
 {
 	struct arguments arguments;
@@ -76,7 +155,7 @@ static int run(const struct cli_command *command, int argc, char **argv)
 		raise_file_limit();
 		if (arguments.host.security.keys.first || arguments.host.security.tls)
 			forbid_core_dumps();
-		status = command->run(&arguments);
+		status = run_traced(&arguments);
 	}
 	keyring_clear(&arguments.host.security.keys);
 	if ((fflush(stdout) != 0 || ferror(stdout)) && !status) {
@@ -105,10 +184,5 @@ int main(int argc, char **argv)
 		return EXIT_SUCCESS;
 	}
 	command = find_command(argv[1]);
-	if (!command) {
-		log_line(LOG_ERR, "there is no command \"%.*s\"; see 'nvmefuse --help'",
-			 (int)strcspn(argv[1], "=: "), text_escape(argv[1]).string);
-		return EXIT_USAGE;
-	}
-	return run(command, argc - 1, argv + 1);
+	return command ? run(command, argc - 1, argv + 1) : unknown_command(argv[1]);
 }

@@ -2,12 +2,48 @@
 #pragma once
 
 #include "cli/cli.h"
+#include "host/discovery.h"
 
 /* These return an exit status, and log what went wrong. */
 int session_create(struct arguments *arguments, struct host **host);
 
-/* Creates a host and connects it to the first @operand_count operands. */
+/* Each creates a host and connects it: to these targets, or to the first operands. */
+int session_connect_to(struct arguments *arguments, const struct target *targets, size_t count,
+		       struct host **host);
 int session_connect(struct arguments *arguments, int operand_count, struct host **host);
 
 /* Closes and destroys the host. Returns @status, or a failure if data may have been lost. */
 int session_end(struct host *host, int status);
+int session_end_within(struct host *host, uint64_t patience, int status);
+
+struct choice {
+	enum {
+		NEEDS_SUBSYSTEM,
+		NEEDS_NAMESPACE,
+		NEEDS_DISK
+	} need; /* a disk is one that we can use */
+	struct host *host;
+	struct subsystem *subsystem;
+	struct ns *ns;
+};
+
+/* Ends the session unless its host has just one of what is needed. */
+int session_choose(struct choice *choice);
+
+/* Connects to the operands, and chooses. */
+int session_connect_one(struct arguments *arguments, struct choice *choice);
+
+struct inquiry {
+	struct admin admin;
+	struct discovery_log *log;
+	struct error error;
+};
+
+/* Reads the log of inquiry->admin.target, for the caller to free. Returns a negative errno. */
+int session_discover(struct host *host, struct inquiry *inquiry);
+
+/* A host_logger whose context is the arguments. It speaks only with --verbose. */
+void session_quiet_logger(void *arguments, int priority, const char *message);
+
+/* narrate.c */
+void narrate(struct link_options *options, unsigned verbosity);

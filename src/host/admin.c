@@ -38,7 +38,10 @@ static int await_status(struct admin *admin, uint32_t mask, uint32_t wanted, uin
 
 static int enable(struct admin *admin, struct error *error)
 {
-	int rc = admin_get_property(admin, PROPERTY_CAP, &admin->cap, error);
+	int rc;
+
+	link_step(&admin->queue.link, STEP_IDENTIFY);
+	rc = admin_get_property(admin, PROPERTY_CAP, &admin->cap, error);
 
 	if (rc)
 		return rc;

@@ -162,7 +162,12 @@ int admin_connect(struct admin *admin, struct error *error)
 {
 	uint64_t deadline = loop_now(fiber_loop()) + admin->options->connect_timeout;
 	struct endpoints endpoints;
+	struct link *link = &admin->queue.link;
 	int rc = check_requirements(admin, error);
+
+	link->name = address_name(&admin->target.address);
+	link->config.options = &admin->options->link;
+	link_step(link, rc ? STEP_TLS : STEP_NAME);
 
 	if (!rc)
 		rc = address_resolve(&admin->target.address, &admin->queue.link, deadline,

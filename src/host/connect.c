@@ -120,6 +120,7 @@ static int act_on_response(struct queue *queue, struct connect_request *request,
 				 "the target requires TLS after authentication; give --concat and "
 				 "--dhchap-secret");
 	request->authenticated = true;
+	link_step(link, STEP_AUTHENTICATION);
 	return queue_authenticate(queue, request->options, request->subnqn, request->generated,
 				  error);
 }
@@ -168,6 +169,7 @@ int queue_connect(struct queue *queue, struct connect_request *request, struct e
 		*error = queue->link.error;
 		return rc;
 	}
+	link_step(&queue->link, STEP_CONNECT);
 	rc = send_connect(queue, request, error);
 	if (rc)
 		queue_close(queue);

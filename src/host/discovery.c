@@ -129,6 +129,8 @@ int discovery_read(struct admin *admin, struct discovery_log **log, struct error
 {
 	int rc = -EAGAIN;
 
+	link_step(&admin->queue.link, STEP_DISCOVERY);
+
 	for (unsigned reads = 0; rc == -EAGAIN && reads < MAX_READS; reads++)
 		rc = read_once(admin, log, error);
 	if (rc == -EAGAIN)

@@ -24,6 +24,7 @@ static int connect_queue(struct lane *lane)
 		return error_set(&lane->error, -EKEYEXPIRED, "the generated TLS key has expired");
 	/* The same address as the admin queue, whatever the name resolves to by now. */
 	link->transport = admin->queue.link.transport;
+	link->name = lane->ctrl->name;
 	link->config = admin->queue.link.config;
 	link->config.qid = (uint16_t)(lane->worker->index + 1);
 	link->config.cntlid = admin->cntlid;

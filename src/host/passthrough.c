@@ -1,12 +1,22 @@
 #include "host/passthrough.h"
 
 #include "host/ctrl.h"
+#include "nvme/describe.h"
 
 struct passage {
 	struct subsystem *subsystem;
 	struct command command;
 	struct error *error;
+	bool is_io;
+	struct lane *lane;
 };
+
+static int execute(struct queue *queue, struct passage *passage)
+{
+	struct text what = sqe_describe(&passage->command.capsule.sqe, passage->is_io);
+
+	return queue_execute(queue, &passage->command, what.string, passage->error);
+}
 
 static int check(const struct ctrl *ctrl, const struct capsule *capsule, struct error *error)
 {
@@ -26,7 +36,8 @@ static int check(const struct ctrl *ctrl, const struct capsule *capsule, struct 
 	return 0;
 }
 
-static int send_admin(void *argument)
+/* On the control thread: chooses the path, and sends an admin command down it. */
+static int begin(void *argument)
 {
 	struct passage *passage = argument;
 	struct subsystem *subsystem = passage->subsystem;
@@ -46,7 +57,27 @@ static int send_admin(void *argument)
 		capsule->may_be_short = true;
 	}
 	passage->command.timeout = subsystem->host->options.io_timeout;
-	return queue_execute(&ctrl->admin.queue, &passage->command, "the command", passage->error);
+	passage->lane = ctrl->lanes;
+	return passage->is_io ? 0 : execute(&ctrl->admin.queue, passage);
+}
+
+static int send_io(void *argument)
+{
+	struct passage *passage = argument;
+
+	if (!passage->lane->open_for_io)
+		return error_set(passage->error, -ENOTCONN, "the path has just been lost");
+	return execute(&passage->lane->queue, passage);
+}
+
+int passthrough_io(struct subsystem *subsystem, struct capsule *capsule, struct error *error)
+{
+	struct passage passage = {
+		.subsystem = subsystem, .command.capsule = *capsule, .error = error, .is_io = true
+	};
+	int rc = fiber_call(subsystem->host->loop, begin, &passage);
+
+	return rc ? rc : fiber_call(passage.lane->worker->loop, send_io, &passage);
 }
 
 int passthrough_admin(struct subsystem *subsystem, struct capsule *capsule, struct error *error)
@@ -54,7 +85,7 @@ int passthrough_admin(struct subsystem *subsystem, struct capsule *capsule, stru
 	struct passage passage = { .subsystem = subsystem,
 				   .command.capsule = *capsule,
 				   .error = error };
-	int rc = fiber_call(subsystem->host->loop, send_admin, &passage);
+	int rc = fiber_call(subsystem->host->loop, begin, &passage);
 
 	capsule->cqe = passage.command.capsule.cqe;
 	return rc;

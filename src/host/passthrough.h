@@ -6,3 +6,6 @@
 
 /* Sends it once, on the subsystem's first live path, and waits. */
 int passthrough_admin(struct subsystem *subsystem, struct capsule *capsule, struct error *error);
+
+/* The same on an I/O queue. Not for commands that write blocks, which need the range lock. */
+int passthrough_io(struct subsystem *subsystem, struct capsule *capsule, struct error *error);

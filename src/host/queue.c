@@ -19,6 +19,8 @@ static void send_now(struct queue *queue, struct command *command)
 	command->capsule.sqe.flags = SQE_FLAGS_SGL;
 	command->sent_at = loop_now(link->loop);
 	loop_timer_by(link->loop, &queue->timer, time_after(command->sent_at, command->timeout));
+	if (link->config.options->on_command)
+		link->config.options->on_command(link, &command->capsule, false);
 	link->transport->send(link, &command->capsule);
 }
 
@@ -42,6 +44,8 @@ static void on_completed(struct link *link, struct capsule *capsule)
 	struct command *command = container_of(capsule, struct command, capsule);
 	unsigned index = CID_SLOT(le16toh(capsule->sqe.cid));
 
+	if (link->config.options->on_command)
+		link->config.options->on_command(link, capsule, true);
 	queue->slots[index].command = NULL;
 	queue->slots[index].next_free = (uint16_t)queue->first_free;
 	queue->first_free = index;
@@ -109,6 +113,7 @@ int queue_open(struct queue *queue, uint64_t timeout)
 	queue->timer.fire = on_timer;
 	queue->state = QUEUE_OPEN;
 	list_init(&queue->backlog);
+	link_step(link, STEP_CONNECTION);
 	rc = connect_link(queue, timeout);
 	if (rc)
 		queue_close(queue);

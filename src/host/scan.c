@@ -131,9 +131,8 @@ static int read_ana_log(struct ctrl *ctrl, struct survey *survey, struct error *
 
 	if (!info->has_ana)
 		return 0;
-	survey->ana_size = sizeof(struct ana_header) +
-			   MIN(info->ana_groups, MAX_NAMESPACES) * sizeof(struct ana_group) +
-			   MIN(info->max_namespaces, MAX_NAMESPACES) * sizeof(le32);
+	survey->ana_size = ana_log_size(MIN(info->ana_groups, MAX_NAMESPACES),
+					MIN(info->max_namespaces, MAX_NAMESPACES));
 	survey->ana_log = malloc(survey->ana_size);
 	if (!survey->ana_log)
 		return error_no_memory(error);

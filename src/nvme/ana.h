@@ -29,6 +29,12 @@ struct ana_group {
 };
 WIRE_SIZE(ana_group, 32);
 
+static inline size_t ana_log_size(size_t groups, size_t namespaces)
+{
+	return sizeof(struct ana_header) + groups * sizeof(struct ana_group) +
+	       namespaces * sizeof(le32);
+}
+
 typedef void ana_visitor(void *context, uint32_t nsid, enum ana_state state);
 
 /* Calls @visit for each namespace of a sound log. Returns -EPROTO, having called none, if not. */

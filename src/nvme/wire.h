@@ -40,6 +40,10 @@ enum io_opcode {
 	OP_WRITE = 0x01,
 	OP_READ = 0x02,
 	OP_WRITE_ZEROES = 0x08,
+	OP_RESV_REGISTER = 0x0d,
+	OP_RESV_REPORT = 0x0e,
+	OP_RESV_ACQUIRE = 0x11,
+	OP_RESV_RELEASE = 0x15,
 };
 
 enum fabrics_type {
@@ -67,6 +71,8 @@ enum feature_id {
 };
 
 enum log_id {
+	LID_ERRORS = 0x01,
+	LID_SMART = 0x02,
 	LID_CHANGED_NAMESPACES = 0x04,
 	LID_ANA = 0x0c,
 	LID_DISCOVERY = 0x70,

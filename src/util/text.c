@@ -123,6 +123,22 @@ bool text_to_number(const char *text, uint64_t max, uint64_t *number)
 	return !errno && !*end && *number <= max;
 }
 
+bool text_to_size(const char *text, uint64_t *size)
+{
+	static const char units[] = "KMGT";
+	const char *unit;
+	char *end;
+
+	if (!isdigit((unsigned char)*text))
+		return false;
+	*size = strtoull(text, &end, 10);
+	unit = *end ? strchr(units, toupper((unsigned char)*end)) : NULL;
+	if (unit && __builtin_mul_overflow(*size, KIB << 10 * (unit - units), size))
+		return false;
+	end += unit != NULL;
+	return !*end || strcasecmp(end, "B") == 0 || (unit && strcasecmp(end, "iB") == 0);
+}
+
 bool bytes_are_zero(const void *bytes, size_t count)
 {
 	const uint8_t *first = bytes;

@@ -28,4 +28,7 @@ bool text_copy(char *out, size_t size, const char *text);
 /* Accepts decimal digits only, up to @max. */
 bool text_to_number(const char *text, uint64_t max, uint64_t *number);
 
+/* 64M, 1GiB or 4096: powers of 1024. */
+bool text_to_size(const char *text, uint64_t *size);
+
 bool bytes_are_zero(const void *bytes, size_t count);

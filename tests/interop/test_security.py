@@ -87,6 +87,8 @@ def test_tls_refusals(product, target, tlshd):
     wrong_key = ("--tls-key", tls_key("other"))
     assert "rejects our TLS key" in product.error("list", secured, *PATIENT, *wrong_key)
     assert "as a target that needs TLS does" in product.error("list", secured, *PATIENT)
+    [(_, cause)] = product.diagnosis(secured, *PATIENT)
+    assert "a target that needs TLS" in cause and "--tls-key" in cause
     assert "does not speak TLS" in product.error("list", plain, *PATIENT, *wrong_key)
     assert "RDMA has no TLS" in product.error("list", plain.replace("tcp", "rdma"), *wrong_key)
 

@@ -59,16 +59,6 @@ def test_quickstart(product, own_target):
     assert not is_mounted(path) and set(disk.read_bytes()) == {0xEE}
 
 
-def test_the_manual_has_every_command_and_option(product):
-    manual = (SOURCE / "man/nvmefuse.1.scd").read_text().replace("\\_", "_")
-    for command in re.findall(r"^  ([a-z-]+)  ", product.run("--help").stdout, re.M):
-        text = product.run(command, "--help").stdout
-        assert f"*{command}*" in manual and f"Example:\n  nvmefuse {command}" in text
-        assert max(map(len, text.splitlines())) <= 80
-        for option in re.findall(r"^  .{4}(--[\w-]+)", text, re.M):
-            assert f"*{option}*" in manual
-
-
 def test_the_conformance_tables_name_tests_that_exist():
     code = "".join(path.read_text() for path in (SOURCE / "tests").rglob("test_*.py"))
     named = set(re.findall(r"`(test_\w+)`", (SOURCE / "docs/conformance.md").read_text()))

@@ -1,4 +1,5 @@
 import json
+import json
 import os
 import random
 
@@ -169,8 +170,12 @@ def test_text_from_a_target_stays_text(product, new_port):
     assert product.json("discover", port.address)["records"][0]["subnqn"] == shown
     port.cut()
     wait_for(lambda: "connected to" in mount.log())
-    for command in ("discover", port.address), ("list", port.address), ("status", mount.path):
-        assert shown in product.run(*command).stdout
+    assert shown in product.run("status", mount.path).stdout
+    for command in ["discover"], ["list"], ["doctor"], ["ping", "-c1"], ["id-ctrl"]:
+        result = product.run(*command, port.address, "-vv")
+        assert shown in result.stdout and "\x1b" not in result.stdout + result.stderr
+        assert json.dumps(shown)[1:-1] in json.dumps(product.json(*command, port.address))
+    assert product.json("id-ctrl", port.address)["mn"] == "\\x1b]0;x\\x07\\xc3"
     assert shown in mount.log() and "\x1b" not in mount.log()
 
 

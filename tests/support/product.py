@@ -227,6 +227,13 @@ class Product(contextlib.ExitStack):
     def json(self, *arguments):
         return json.loads(self.run(*arguments, "--json").stdout)
 
+    def diagnosis(self, *arguments):
+        """The step and the words of each failure that doctor finds."""
+        report = json.loads(self.run("doctor", "--json", *arguments, status=1).stdout)
+        assert not report["healthy"]
+        checks = [check for section in report["sections"] for check in section["checks"]]
+        return [(check["name"], check["detail"]) for check in checks if check["result"] == "failed"]
+
     def target(self, *arguments, host="127.0.0.1"):
         return SampleTarget(self, arguments or ["16M"], host)
 

@@ -44,6 +44,22 @@ void connection_lost(struct connection *connection, int result)
 	fiber_wake(&link->changed);
 }
 
+void connection_trace(struct connection *connection, enum trace_direction direction,
+		      struct iovec prefix, const struct capsule *capsule, struct iovec data)
+{
+	bool secret = capsule && capsule->sqe.opcode == OP_FABRICS &&
+		      capsule->sqe.fctype != FCTYPE_CONNECT;
+	le32 digest = connection->receiver.data_digest;
+	struct iovec parts[] = { prefix,
+				 { secret ? NULL : data.iov_base, data.iov_len },
+				 { secret ? NULL : &digest, DIGEST_SIZE } };
+	bool has_digest = data.iov_len && (connection->format.digests & PDU_DDGST);
+
+	if (has_digest && direction == TRACE_SENT)
+		digest = digest_of(data.iov_base, data.iov_len);
+	trace_pdu(&connection->flow, direction, parts, has_digest ? 3 : 2);
+}
+
 static void describe(struct connection *connection)
 {
 	static const char *const digests[] = { "no digests", "header digest", "data digest",
@@ -71,6 +87,8 @@ int connection_establish(struct connection *connection, uint64_t deadline)
 	};
 	int rc = 0;
 
+	link_step(link, STEP_ICREQ);
+	trace_begin_flow(options->trace, &link->config.endpoint, &connection->flow);
 	connection->format.digests = request.digests;
 	connection->stream->owner = connection;
 	connection->stream->sent = send_finished;
@@ -96,6 +114,8 @@ static int tcp_connect(struct link *link, uint64_t deadline)
 		return link_fail(link, -ENOMEM, "out of memory");
 	*link->features = '\0';
 	rc = socket_stream_open(link, deadline, &connection->stream);
+	if (!rc && link->config.psk)
+		link_step(link, STEP_TLS);
 	if (!rc && link->config.only_probes_tls)
 		return tls_probe(link, &connection->stream);
 	if (!rc && link->config.psk)

@@ -3,6 +3,7 @@
 
 #include "transport/tcp/pdu.h"
 #include "transport/tcp/stream.h"
+#include "transport/tcp/trace.h"
 
 #define MAX_R2T 8 /* outstanding for one command */
 #define BATCH_VECTORS 256
@@ -79,6 +80,7 @@ struct connection {
 	struct loop_task flush_task;
 	struct batch batch;
 	struct receiver receiver;
+	struct trace_flow flow;
 
 	struct pdu_terminate termination; /* to be sent when closing */
 	size_t termination_size;
@@ -88,6 +90,10 @@ struct connection {
 struct connection *connection_create(struct link *link);
 int connection_establish(struct connection *connection, uint64_t deadline);
 void connection_lost(struct connection *connection, int result);
+
+/* Records a PDU that may carry some of a capsule's data. Those of authentication are blanked. */
+void connection_trace(struct connection *connection, enum trace_direction direction,
+		      struct iovec prefix, const struct capsule *capsule, struct iovec data);
 
 /* send.c */
 void send_init(struct connection *connection);

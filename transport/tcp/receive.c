@@ -32,6 +32,18 @@ static void expect_up_to(struct receiver *receiver, enum receive_state state, si
 	expect(receiver, state, receiver->destination, end - present);
 }
 
+/* For a PDU that has no data, or whose fault ends the stream there. */
+static void trace_header(struct connection *connection)
+{
+	const struct receiver *receiver = &connection->receiver;
+
+	if (connection->flow.trace)
+		connection_trace(
+			connection, TRACE_RECEIVED,
+			PART(&receiver->pdu, (size_t)(receiver->destination - receiver->pdu.bytes)),
+			NULL, PART(NULL, 0));
+}
+
 static void after_common_header(struct connection *connection)
 {
 	struct receiver *receiver = &connection->receiver;
@@ -39,8 +51,8 @@ static void after_common_header(struct connection *connection)
 	bool has_digest = connection->established && (connection->format.digests & PDU_HDGST);
 
 	if (!check_common_header(connection))
-		return;
-	if (header->type == PDU_C2H_TERM)
+		trace_header(connection);
+	else if (header->type == PDU_C2H_TERM)
 		expect_up_to(receiver, RECEIVE_TERMINATION, le32toh(header->plen));
 	else
 		expect_up_to(receiver, RECEIVE_HEADER,
@@ -50,14 +62,19 @@ static void after_common_header(struct connection *connection)
 static void after_header(struct connection *connection)
 {
 	struct receiver *receiver = &connection->receiver;
+	bool sound = check_header(connection);
 
-	if (!check_header(connection))
+	if (!sound || receiver->pdu.header.type != PDU_C2H_DATA)
+		trace_header(connection);
+	if (!sound)
 		return;
 	switch (receiver->pdu.header.type) {
 	case PDU_C2H_DATA:
 		receiver->transfer = handle_data_header(connection);
 		if (receiver->transfer)
 			expect_up_to(receiver, RECEIVE_PADDING, receiver->pdu.header.pdo);
+		else
+			trace_header(connection);
 		return;
 	case PDU_RESPONSE:
 		handle_response(connection);
@@ -101,10 +118,16 @@ static void advance(struct connection *connection)
 	case RECEIVE_DATA_DIGEST:
 		if (has_digest && receiver->data_digest != digest_of(data_of(receiver), length))
 			receiver->transfer->data_corrupt = true;
+		if (connection->flow.trace)
+			connection_trace(connection, TRACE_RECEIVED,
+					 PART(&receiver->pdu, receiver->pdu.header.pdo),
+					 receiver->transfer->capsule,
+					 PART(data_of(receiver), length));
 		handle_data_end(connection, receiver->transfer);
 		expect_next_pdu(receiver);
 		break;
 	case RECEIVE_TERMINATION:
+		trace_header(connection);
 		handle_termination(connection);
 		break;
 	}

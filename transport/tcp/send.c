@@ -40,13 +40,16 @@ static void add_pdu(struct connection *connection, struct transfer *transfer,
 		    struct pdu_header *header, uint32_t length)
 {
 	struct batch *batch = &connection->batch;
-	uint8_t *data;
+	uint8_t *data = length ? (uint8_t *)transfer->capsule->data + transfer->moved : NULL;
+	uint8_t *prefix = batch->arena + batch->arena_used;
+	size_t size = pdu_frame(&connection->format, header, length, prefix);
 
-	add_from_arena(batch, pdu_frame(&connection->format, header, length,
-					batch->arena + batch->arena_used));
+	add_from_arena(batch, size);
+	if (connection->flow.trace)
+		connection_trace(connection, TRACE_SENT, PART(prefix, size), transfer->capsule,
+				 PART(data, length));
 	if (!length)
 		return;
-	data = (uint8_t *)transfer->capsule->data + transfer->moved;
 	add_vector(batch, data, length);
 	if (header->flags & PDU_DDGST) {
 		le32 digest = digest_of(data, length);
@@ -168,6 +171,8 @@ void send_pdu(struct connection *connection, const void *pdu, size_t size)
 {
 	begin_batch(&connection->batch);
 	add_copy(&connection->batch, pdu, size);
+	if (connection->flow.trace)
+		connection_trace(connection, TRACE_SENT, PART(pdu, size), NULL, PART(NULL, 0));
 	send_batch(connection);
 }
 

@@ -1,0 +1,12 @@
+# shellcheck shell=bash
+# The words come from --help, so they are always those of the installed program.
+_nvmefuse() {
+	local current=${COMP_WORDS[COMP_CWORD]} words=
+	if [ "$COMP_CWORD" = 1 ]; then
+		words=$("$1" --help | sed -n 's/^  \([a-z-]*\)  .*/\1/p')
+	elif [[ $current == -* ]]; then
+		words=$("$1" "${COMP_WORDS[1]}" --help 2>/dev/null | sed -n 's/^  ....\(--[^ ]*\).*/\1/p')
+	fi
+	mapfile -t COMPREPLY < <(compgen -W "$words" -- "$current")
+}
+complete -o default -F _nvmefuse nvmefuse

@@ -1,0 +1,240 @@
+#include <inttypes.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "block/block.h"
+#include "cli/histogram.h"
+#include "cli/interrupt.h"
+#include "cli/log.h"
+#include "cli/session.h"
+#include "host/namespace.h"
+
+#define BAR_WIDTH 50
+#define MAX_MEMORY (1024 * MIB)
+#define CHECK_INTERVAL (50 * MILLISECOND)
+
+/* Or getopt would take --write as short for the option that destroys. */
+static int refuse_write(const char *value, void *field, struct error *error)
+{
+	(void)value;
+	(void)field;
+	return error_set(error, -EINVAL, "would lose data, so it is --write-and-destroy-data");
+}
+
+/* clang-format off */
+static const struct option_spec options[] = {
+	{ "size", 'b', "BYTES", "of each request (4K)", parse_size, ARGUMENT(request_size) },
+	{ "depth", 'd', "N", "requests at once (32)", parse_u32, ARGUMENT(count) },
+	{ "time", 0, "SECONDS", "how long to run (5)", parse_seconds, ARGUMENT(duration) },
+	{ "sequential", 0, NULL, "in order, not at random", parse_switch, ARGUMENT(sequential) },
+	{ "write-and-destroy-data", 0, NULL, "write instead of reading",
+	  parse_switch, ARGUMENT(destroys) },
+	{ .name = "write", .parse = refuse_write },
+	{ 0 },
+};
+/* clang-format on */
+
+struct race {
+	const struct arguments *arguments;
+	struct ns *ns;
+	uint64_t places; /* for a request in the namespace */
+	_Atomic uint64_t next_place;
+	atomic_bool over;
+	atomic_int failure;
+	struct histogram *histograms; /* one for each worker */
+};
+
+/* One request, sent again and again from its own completion. */
+struct runner {
+	struct block_request block;
+	struct race *race;
+	struct worker *worker;
+	struct loop_task start_task;
+	unsigned short random[3];
+	uint64_t sent_at;
+};
+
+static void stop_race(struct race *race, int failure)
+{
+	if (!race->over)
+		race->failure = failure;
+	race->over = true;
+}
+
+static void send_next(struct runner *runner)
+{
+	struct race *race = runner->race;
+	uint64_t place = race->arguments->sequential ? race->next_place++
+						     : (uint64_t)nrand48(runner->random) << 31 |
+							       (uint64_t)nrand48(runner->random);
+	int rc;
+
+	runner->block.offset = place % race->places * runner->block.length;
+	runner->sent_at = clock_now();
+	rc = race->over ? 0 : block_submit(runner->worker, &runner->block);
+	if (rc)
+		stop_race(race, rc);
+}
+
+static void on_done(struct block_request *block, int result)
+{
+	struct runner *runner = container_of(block, struct runner, block);
+
+	if (result)
+		stop_race(runner->race, result);
+	else if (!runner->race->over)
+		histogram_add(&runner->race->histograms[runner->worker->index],
+			      clock_now() - runner->sent_at);
+	send_next(runner);
+}
+
+static void on_start(struct loop_task *task)
+{
+	send_next(container_of(task, struct runner, start_task));
+}
+
+static void start_runner(struct race *race, struct runner *runner, unsigned index, uint8_t *data)
+{
+	struct host *host = race->ns->subsystem->host;
+	size_t size = race->arguments->request_size;
+
+	*runner = (struct runner){
+		.block = { .op = race->arguments->destroys ? BLOCK_WRITE : BLOCK_READ,
+			   .ns = race->ns,
+			   .length = size,
+			   .data = data,
+			   .done = on_done },
+		.race = race,
+		.worker = &host->workers[index % host->worker_count],
+		.start_task.run = on_start,
+		.random = { (unsigned short)index, (unsigned short)(index >> 16), 0x330e },
+	};
+	/* Not zeros, which some targets store in no time. */
+	for (size_t i = 0; race->arguments->destroys && i < size; i++)
+		data[i] = (uint8_t)(nrand48(runner->random) >> 16);
+	loop_post(runner->worker->loop, &runner->start_task);
+}
+
+static void print_report(const json_object *report)
+{
+	uint64_t total = json_number_at(report, "requests");
+
+	printf("%s %ss of %s at depth %s: %s IOPS, %s/s\n", json_string_at(report, "pattern"),
+	       json_string_at(report, "operation"),
+	       text_size(json_number_at(report, "request_size")).string,
+	       json_string_at(report, "depth"), json_string_at(report, "iops"),
+	       text_size(json_number_at(report, "bytes_per_second")).string);
+	print_latency(report);
+	json_for_each(bucket, report, "histogram") {
+		double share = (double)json_number_at(bucket, "count") / (double)total;
+
+		printf("< %9.3f ms %5.1f%% ",
+		       (double)json_number_at(bucket, "below_ns") / MILLISECOND, 100 * share);
+		for (int i = 0; i < (int)(share * BAR_WIDTH + 0.5); i++)
+			putchar('#');
+		putchar('\n');
+	}
+}
+
+static void report_race(const struct race *race, uint64_t elapsed)
+{
+	const struct arguments *arguments = race->arguments;
+	json_object *report = json_object_new_object();
+	double rate = (double)race->histograms->total / in_seconds(elapsed);
+
+	json_add_string(report, "operation", arguments->destroys ? "write" : "read");
+	json_add_string(report, "pattern", arguments->sequential ? "sequential" : "random");
+	json_add_number(report, "request_size", arguments->request_size);
+	json_add_number(report, "depth", arguments->count);
+	json_add_number(report, "requests", race->histograms->total);
+	json_add_number(report, "time_ns", elapsed);
+	json_add_number(report, "iops", (uint64_t)rate);
+	json_add_number(report, "bytes_per_second",
+			(uint64_t)(rate * (double)arguments->request_size));
+	histogram_report(race->histograms, report);
+	histogram_report_buckets(race->histograms, report);
+	if (arguments->json)
+		json_print(report);
+	else
+		print_report(report);
+	json_object_put(report);
+}
+
+/* Ends the session, which waits for the last requests. */
+static int run_race(struct race *race, struct host *host, struct runner *runners, uint8_t *data)
+{
+	const struct arguments *arguments = race->arguments;
+	unsigned workers = host->worker_count;
+	uint64_t start;
+	uint64_t elapsed;
+	int status;
+
+	interrupt_catch();
+	for (unsigned i = 0; i < arguments->count; i++)
+		start_runner(race, &runners[i], i, data + i * arguments->request_size);
+	start = clock_now();
+	while ((elapsed = clock_now() - start) < arguments->duration && !race->over &&
+	       sleep_until(start + MIN(elapsed + CHECK_INTERVAL, arguments->duration)))
+		continue;
+	race->over = true;
+	elapsed = clock_now() - start;
+	status = session_end(host, 0);
+	if (race->failure) {
+		log_line(LOG_ERR, "a request failed: %s", strerror(-race->failure));
+		return EXIT_FAILURE;
+	}
+	for (unsigned i = 1; i < workers; i++)
+		histogram_merge(race->histograms, &race->histograms[i]);
+	report_race(race, elapsed);
+	return status;
+}
+
+static int run(struct arguments *arguments)
+{
+	struct race race = { .arguments = arguments };
+	struct choice choice = { .need = NEEDS_DISK };
+	struct runner *runners;
+	struct host *host;
+	uint8_t *data;
+	int status;
+
+	arguments->count = arguments->count ? arguments->count : 32;
+	if (!arguments->request_size || arguments->request_size > MAX_MEMORY / arguments->count) {
+		log_line(LOG_ERR, "--size times --depth must be between 1 byte and 1 GiB");
+		return EXIT_USAGE;
+	}
+	arguments->host.read_only |= !arguments->destroys;
+	status = session_connect_one(arguments, &choice);
+	if (status)
+		return status;
+	host = choice.host;
+	race.ns = choice.ns;
+	race.places = race.ns->size / arguments->request_size;
+	race.histograms = calloc(host->worker_count, sizeof(*race.histograms));
+	runners = calloc(arguments->count, sizeof(*runners));
+	data = calloc(arguments->count, arguments->request_size);
+	if (race.places && race.histograms && runners && data) {
+		status = run_race(&race, host, runners, data);
+	} else {
+		log_line(LOG_ERR,
+			 race.places ? "out of memory" : "--size is larger than the namespace");
+		status = session_end(host, EXIT_FAILURE);
+	}
+	free(race.histograms);
+	free(runners);
+	free(data);
+	return status;
+}
+
+const struct cli_command bench_command = {
+	.name = "bench",
+	.operands = "TARGET...",
+	.summary = "Measure a namespace, without a mount",
+	.example = "--size 1M --depth 8 192.0.2.10",
+	.max_operands = INT_MAX,
+	.connects = true,
+	.reports = true,
+	.options = options,
+	.run = run,
+};

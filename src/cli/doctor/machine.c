@@ -1,0 +1,101 @@
+/* What this machine allows. It runs before there is any thread. */
+#include <limits.h>
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "cli/doctor/doctor.h"
+#include "fuse/fs.h"
+#include "host/identity.h"
+#include "host/security.h"
+
+static void check(struct chart *chart, const char *name, int rc, enum mark otherwise,
+		  const struct error *error)
+{
+	chart_add(chart, rc ? otherwise : MARK_OK, name, UNTIMED, "%s", rc ? error->text : "");
+}
+
+static int find_fusermount(struct error *error)
+{
+	const char *directories = getenv("PATH");
+
+	while (directories && *directories) {
+		int length = (int)strcspn(directories, ":");
+		struct stat attributes;
+		char path[PATH_MAX];
+
+		snprintf(path, sizeof(path), "%.*s/fusermount3", length, directories);
+		if (stat(path, &attributes) == 0)
+			return attributes.st_mode & S_ISUID
+				       ? 0
+				       : error_set(error, -EPERM,
+						   "it is not setuid; mounting needs root");
+		directories += length + (directories[length] == ':');
+	}
+	return error_set(error, -ENOENT,
+			 "it is missing; to mount without root, install the package fuse3");
+}
+
+static int try_user_namespace(struct error *error)
+{
+	pid_t child = fork();
+	int status = 1;
+
+	if (child == 0)
+		_exit(unshare(CLONE_NEWUSER | CLONE_NEWNS) != 0);
+	if (child > 0)
+		waitpid(child, &status, 0);
+	return status ? error_set(error, -EPERM, "not allowed; mounts go through fusermount3") : 0;
+}
+
+static int try_io_uring(struct error *error)
+{
+	struct loop *loop;
+
+	if (loop_create(LOOP_IO_URING, &loop, error))
+		return error_set(error, -EPERM, "not allowed; epoll takes its place");
+	loop_destroy(loop);
+	return 0;
+}
+
+static void check_locked_memory(struct chart *chart)
+{
+	struct rlimit limit = { 0 };
+
+	getrlimit(RLIMIT_MEMLOCK, &limit);
+	if (limit.rlim_cur >= MIB)
+		chart_add(chart, MARK_OK, "locked memory", UNTIMED, "%s",
+			  limit.rlim_cur == RLIM_INFINITY ? "no limit"
+							  : text_size(limit.rlim_cur).string);
+	else
+		chart_add(chart, MARK_NOTE, "locked memory", UNTIMED,
+			  "%s; for RDMA, raise 'ulimit -l'", text_size(limit.rlim_cur).string);
+}
+
+void examine_machine(struct chart *chart, bool for_mounting)
+{
+	struct options *options = &chart->arguments->host;
+	const struct transport *rdma;
+	struct error error;
+	struct text origin;
+
+	chart_section(chart, "This machine");
+	check(chart, "FUSE", fs_check_device(&error), for_mounting ? MARK_FAILED : MARK_NOTE,
+	      &error);
+	check(chart, "fusermount3", find_fusermount(&error), MARK_NOTE, &error);
+	check(chart, "user namespaces", try_user_namespace(&error), MARK_NOTE, &error);
+	check(chart, "io_uring", try_io_uring(&error), MARK_NOTE, &error);
+	check_locked_memory(chart);
+	check(chart, "RDMA", transport_find(TRTYPE_RDMA, &rdma, &error), MARK_NOTE, &error);
+	if (identity_settle(options, &origin, &error))
+		chart_add(chart, MARK_FAILED, "host identity", UNTIMED, "%s", error.text);
+	else
+		chart_add(chart, MARK_OK, "host identity", UNTIMED, "%s, from %s", options->hostnqn,
+			  origin.string);
+	if (*options->hostnqn && security_settle(options, &error))
+		chart_add(chart, MARK_FAILED, "security", UNTIMED, "%s", error.text);
+}

@@ -1,0 +1,53 @@
+/* The commands that send one NVMe command and show its answer, as nvme-cli's of the same names. */
+#pragma once
+
+#include "cli/cli.h"
+#include "cli/output.h"
+#include "host/passthrough.h"
+#include "nvme/identify.h"
+
+struct inspection {
+	const struct arguments *arguments;
+	struct subsystem *subsystem;
+	uint32_t nsid; /* 0 unless it was given, or is needed */
+	json_object *report;
+	struct error error;
+};
+
+/* Connects to the one subsystem, runs @ask, prints its report and returns an exit status. */
+int inspect(struct arguments *arguments, bool needs_namespace, int (*ask)(struct inspection *));
+
+int inspect_admin(struct inspection *inspection, const struct sqe *sqe, void *data, size_t length);
+
+enum field_kind {
+	FIELD_NUMBER,
+	FIELD_TEXT,
+	FIELD_HEX,
+	FIELD_UUID
+};
+
+/* A table of these ends with one that has no name. With bits, it is that part of the number. */
+struct field {
+	const char *name;
+	uint16_t offset;
+	uint16_t size;
+	enum field_kind kind;
+	uint8_t shift;
+	uint8_t bits;
+};
+
+uint64_t little_endian(const uint8_t *bytes, size_t size);
+void add_fields(json_object *object, const struct field *fields, const uint8_t *bytes);
+
+/* Adds "data" in hexadecimal, or with --raw-binary writes the bytes and drops the report. */
+void add_data(struct inspection *inspection, const uint8_t *bytes, size_t count);
+
+#define NAMESPACE_OPTION \
+	{ \
+		"namespace-id", 'n', "NSID", "unless TARGET says", parse_u32, ARGUMENT(nsid) \
+	}
+#define RAW_OPTION \
+	{ \
+		"raw-binary", 'b', NULL, "write the data as it is", parse_switch, ARGUMENT(raw) \
+	}
+#define ONE_TARGET .operands = "TARGET", .max_operands = 1, .connects = true, .reports = true
