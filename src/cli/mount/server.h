@@ -4,7 +4,7 @@
 #include <semaphore.h>
 
 #include "cli/cli.h"
-#include "cli/mountpoint.h"
+#include "cli/mount/mountpoint.h"
 
 struct server {
 	struct host *host;

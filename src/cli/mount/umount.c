@@ -3,8 +3,8 @@
 #include <unistd.h>
 
 #include "cli/cli.h"
-#include "cli/control.h"
 #include "cli/log.h"
+#include "cli/mount/control.h"
 
 #define QUIET_WAIT_MS 3000
 #define FORCED_WAIT (10 * SECOND)

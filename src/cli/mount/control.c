@@ -1,4 +1,4 @@
-#include "cli/control.h"
+#include "cli/mount/control.h"
 
 #include <poll.h>
 #include <stdio.h>

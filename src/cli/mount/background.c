@@ -1,4 +1,4 @@
-#include "cli/background.h"
+#include "cli/mount/background.h"
 
 #include <fcntl.h>
 #include <stdio.h>

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "cli/cli.h"
-#include "cli/control.h"
 #include "cli/log.h"
+#include "cli/mount/control.h"
 #include "cli/report.h"
 
 #define ANSWER_TIMEOUT (5 * SECOND)

@@ -2,8 +2,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "cli/control.h"
-#include "cli/server.h"
+#include "cli/mount/control.h"
+#include "cli/mount/server.h"
 
 #define CLIENT_TIMEOUT (2 * SECOND)
 

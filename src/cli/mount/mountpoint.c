@@ -1,4 +1,4 @@
-#include "cli/mountpoint.h"
+#include "cli/mount/mountpoint.h"
 
 #include <fcntl.h>
 #include <libmount.h>

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "cli/mountpoint.h"
+#include "cli/mount/mountpoint.h"
 
 enum control_request {
 	CONTROL_STATUS = 's', /* the answer is the status as JSON */

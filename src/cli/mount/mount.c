@@ -2,10 +2,10 @@
 #include <stdlib.h>
 #include <sys/prctl.h>
 
-#include "cli/background.h"
 #include "cli/log.h"
+#include "cli/mount/background.h"
+#include "cli/mount/server.h"
 #include "cli/report.h"
-#include "cli/server.h"
 #include "cli/session.h"
 #include "fuse/fs.h"
 

@@ -1,4 +1,4 @@
-#include "cli/server.h"
+#include "cli/mount/server.h"
 
 #include <signal.h>
 #include <stdio.h>
@@ -7,8 +7,8 @@
 #include <unistd.h>
 #include <uuid.h>
 
-#include "cli/control.h"
 #include "cli/log.h"
+#include "cli/mount/control.h"
 #include "cli/report.h"
 #include "fuse/fs.h"
 #include "host/namespace.h"
