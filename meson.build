@@ -79,7 +79,7 @@ import('pkgconfig').generate(
 
 nvmefuse = executable(
   'nvmefuse',
-  cli_sources + fuse_sources + api_sources,
+  cli_sources + config_sources + fuse_sources + api_sources,
   dependencies: [core, cli_dependencies],
   install: true,
 )
@@ -91,6 +91,12 @@ if get_option('tests')
   subdir('tests')
 endif
 
+configure_file(
+  input: 'contrib/nvmefuse.service.in',
+  output: 'nvmefuse.service',
+  configuration: {'bindir': get_option('prefix') / get_option('bindir')},
+  install_dir: get_option('datadir') / 'systemd/user',
+)
 install_data(
   'contrib/completions/nvmefuse.bash',
   rename: 'nvmefuse',

@@ -26,6 +26,9 @@ if (nvmefuse_list(host, &ns, 1) > 0)
 nvmefuse_free(host);
 ```
 
+A whole program is contrib/example.c in the source, which libnvmefuse-dev also
+installs.
+
 # DESCRIPTION
 
 The library is the engine of *nvmefuse*(1) without FUSE. Targets, options,

@@ -19,6 +19,12 @@ $ dd if=debian.raw of=~/nvme/nvme0n1 bs=4M
 $ nvmefuse umount ~/nvme
 ```
 
+Mount for one command, where there is no fusermount3 or it is not setuid:
+
+```
+$ nvmefuse run 192.0.2.10 ~/nvme -- mkfs.ext4 ~/nvme/nvme0n1
+```
+
 See what is there without mounting:
 
 ```
@@ -70,11 +76,21 @@ $ nvmefuse mount --read-only \\
 
 # COMMANDS
 
-*mount* _TARGET_... _MOUNTPOINT_
+*mount* [_TARGET_]... _MOUNTPOINT_
 	Connects, mounts, lists the files and goes to the background. It returns
 	only once the files work, or with the cause. It succeeds if any path does,
 	and keeps trying the others. A mount point left dead by a crash is cleared
-	first.
+	first. Without a _TARGET_ it is *nvme connect-all*; see *CONFIGURATION*.
+
+	Without root, mounting goes through fusermount3. A _MOUNTPOINT_ of
+	/dev/fd/_N_ is a descriptor of /dev/fuse that another process has mounted on
+	a directory, and will unmount. As PID 1, *mount* stays in front.
+
+*run* [_TARGET_]... _MOUNTPOINT_ *--* _COMMAND_...
+	Mounts where only _COMMAND_ sees it, runs that, then flushes and unmounts.
+	This needs no setuid program: an ordinary user gets a user namespace, in
+	which the IDs stay the same and setuid programs have no power. Signals are
+	passed on to _COMMAND_, and the files work until it has ended.
 
 *umount* [*-f*|*--force*] _MOUNTPOINT_
 	Unmounts, waits for all I/O, flushes and shuts the controllers down. It
@@ -93,7 +109,7 @@ $ nvmefuse mount --read-only \\
 *discover* _TARGET_
 	Shows the discovery log. Its JSON is that of nvme-cli.
 
-*list* _TARGET_...
+*list* [_TARGET_]...
 	Shows the namespaces that *mount* would, and why any of them gets no file.
 
 ## Diagnostics
@@ -194,7 +210,8 @@ subsystems that it lists later.
 # OPTIONS
 
 Names, letters and units are nvme-cli's. Seconds may have up to three decimals.
-*-W*, *-P*, *-D* and *--keyring* are accepted and ignored, with a note.
+Those that mean nothing here, such as *-W*, *-P*, *-D*, *--keyring* and
+*--no-nbft*, are accepted and ignored, with a note.
 
 ## Output
 
@@ -238,6 +255,10 @@ Names, letters and units are nvme-cli's. Seconds may have up to three decimals.
 	Log there instead of to syslog.
 
 ## Connecting
+
+*-J*, *--config* _FILE_|none
+	Read this config.json, or none, in place of the usual one. It cannot be
+	combined with a _TARGET_.
 
 *-q*, *--hostnqn* _NQN_; *-I*, *--hostid* _UUID_
 	Who we are. See *FILES*.
@@ -338,6 +359,48 @@ See *nvmefuse-security*(7). A _SECRET_ is [_SUBNQN_=]_KEY_ or [_SUBNQN_=]@_FILE_
 	Fail I/O once there has been no usable path for this long, while
 	reconnecting goes on. Off by default.
 
+# CONFIGURATION
+
+Without a _TARGET_, *mount*, *run* and *list* read nvme-cli's config.json and
+discovery.conf. They are taken from $XDG_CONFIG_HOME/nvmefuse, or from /etc/nvme
+if that has neither. Each line of discovery.conf has the options of one
+discovery:
+
+```
+--transport=tcp --traddr=192.0.2.10 --data-digest
+-t rdma -a 198.51.100.10 --dhchap-secret=@/home/me/host.key
+```
+
+- Each entry has its own identity, keys, digests and queue size. A line that
+  gives no identity takes that of config.json's first host, with its secret.
+- Options on the command line win. *--hostnqn* picks one host of config.json.
+- The number of queues, *--persistent*, *--read-only* and the timeouts for I/O
+  and reconnecting hold for the whole mount: the last one counts.
+- Entries for fc, loop and pcie are skipped with a note. So is a JSON member
+  that we do not know, unless its name suggests security: that is an error.
+- Of two entries for one path, the first with TLS or a secret counts.
+
+## fstab
+
+The source is a _TARGET_, or none for the files above. The options are those of
+*-o*. *mount -t fuse.nvmefuse* takes the same. *mount*(8) ignores PATH, so
+nvmefuse must be in /usr/bin or /usr/local/bin.
+
+```
+192.0.2.10  /mnt/nvme  fuse.nvmefuse  _netdev,nofail,allow_other  0 0
+```
+
+## systemd
+
+*systemctl --user enable --now nvmefuse* mounts what the files above name on
+~/nvme. The unit is started once the files work, so others can be ordered after
+it. To choose for yourself, add this with *systemctl --user edit nvmefuse*:
+
+```
+[Service]
+Environment="TARGETS=192.0.2.10 --data-digest" MOUNTPOINT=%h/disks
+```
+
 # THE MOUNT
 
 ```
@@ -410,7 +473,7 @@ possible_write_losses.
 A subsystem may have 4,096 namespaces and 64 paths, and a mount 1,024
 subsystems and 256 discovery services. A discovery log may have 65,536 entries,
 and referrals may go 8 deep. Blocks are 512 B to 64 KiB. A configuration file
-may be 1 MiB.
+may be 1 MiB, and the two together may name 4,096 targets.
 
 # FILES
 
@@ -420,9 +483,15 @@ $XDG_CONFIG_HOME/nvmefuse/hostnqn, hostid; /etc/nvme/hostnqn, hostid
 	neither, we make an NQN and keep it in the first. With no writable home it
 	is derived from /etc/machine-id, or the host name, and the user's ID.
 
+config.json, discovery.conf
+	In the same two directories. See *CONFIGURATION*.
+
 # EXIT STATUS
 
 0 on success, 1 on failure, 2 for wrong usage.
+
+*run* gives its command's status: 128 and the number of a signal that ended it,
+or 126 or 127 if it cannot be run or found. A failed flush turns 0 into 1.
 
 # SEE ALSO
 

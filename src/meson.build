@@ -51,6 +51,13 @@ core_sources = files(
   'util/thread.c',
 )
 
+config_sources = files(
+  'config/config_json.c',
+  'config/discovery_conf.c',
+  'config/nvme_cli.c',
+  'config/setup.c',
+)
+
 api_sources = files(
   'api/api_host.c',
   'api/api_io.c',
@@ -59,6 +66,7 @@ api_sources = files(
 cli_sources = files(
   'cli/arguments.c',
   'cli/bench.c',
+  'cli/configured.c',
   'cli/copy/copy.c',
   'cli/copy/end.c',
   'cli/copy/progress.c',
@@ -80,11 +88,14 @@ cli_sources = files(
   'cli/log.c',
   'cli/main.c',
   'cli/mount/background.c',
+  'cli/mount/child.c',
   'cli/mount/clients.c',
   'cli/mount/control.c',
   'cli/mount/mount.c',
-  'cli/mount/mount_options.c',
+  'cli/mount/mounting.c',
   'cli/mount/mountpoint.c',
+  'cli/mount/options.c',
+  'cli/mount/run.c',
   'cli/mount/server.c',
   'cli/mount/status.c',
   'cli/mount/umount.c',
@@ -92,6 +103,7 @@ cli_sources = files(
   'cli/numbers.c',
   'cli/output.c',
   'cli/ping.c',
+  'cli/process.c',
   'cli/report.c',
   'cli/session.c',
 )

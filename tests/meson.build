@@ -18,6 +18,7 @@ executable('model', 'tools/model.c', dependencies: dependency('threads'))
 executable('refuse-io-uring', 'tools/refuse_io_uring.c')
 executable('api-user', 'tools/api_user.c', include_directories: '../include', link_with: libnvmefuse)
 
+executable('example', '../contrib/example.c', include_directories: '../include', link_with: libnvmefuse)
 executable('rdma-controller', 'tools/rdma_controller.c', dependencies: core)
 
 # Each of these replaces one object of the core library.
@@ -36,9 +37,24 @@ executable(
 )
 
 # The harnesses are always compiled, so that they cannot rot and the linter knows their flags.
-foreach name : ['pdu_stream', 'discovery', 'ana', 'identify', 'target', 'keys', 'authentication']
+foreach name : [
+  'ana',
+  'authentication',
+  'configuration',
+  'discovery',
+  'identify',
+  'keys',
+  'pdu_stream',
+  'target',
+]
   harness = static_library('harness-' + name, 'fuzz' / name + '.c', dependencies: core)
   if get_option('fuzzers')
-    executable('fuzz-' + name, link_whole: harness, dependencies: core, link_args: '-fsanitize=fuzzer')
+    executable(
+      'fuzz-' + name,
+      link_whole: harness,
+      objects: nvmefuse.extract_objects(config_sources),
+      dependencies: [core, cli_dependencies],
+      link_args: '-fsanitize=fuzzer',
+    )
   endif
 endforeach

@@ -150,6 +150,23 @@ bool keyring_has(const struct keyring *keyring, enum secret_use use)
 	return false;
 }
 
+int keyring_append(struct keyring *keyring, const struct keyring *from)
+{
+	struct secret **end = &keyring->first;
+
+	while (*end)
+		end = &(*end)->next;
+	for (const struct secret *secret = from->first; secret; secret = secret->next) {
+		*end = malloc(sizeof(**end));
+		if (!*end)
+			return -ENOMEM;
+		**end = *secret;
+		end = &(*end)->next;
+		*end = NULL;
+	}
+	return 0;
+}
+
 void keyring_clear(struct keyring *keyring)
 {
 	while (keyring->first) {

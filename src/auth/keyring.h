@@ -46,5 +46,8 @@ const struct secret *keyring_find(const struct keyring *keyring, enum secret_use
 
 bool keyring_has(const struct keyring *keyring, enum secret_use use);
 
+/* Copies secrets to the end, where they count last. */
+int keyring_append(struct keyring *keyring, const struct keyring *from);
+
 /* Wipes and frees the secrets. */
 void keyring_clear(struct keyring *keyring);

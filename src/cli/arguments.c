@@ -19,6 +19,9 @@ struct known_option {
 struct known_options {
 	struct known_option list[MAX_OPTIONS];
 	size_t count;
+	size_t abbreviable; /* the rest count only when spelt out, so they make no prefix ambiguous
+			     */
+	uint64_t *given;
 };
 
 static int parse_format(const char *value, void *field, struct error *error)
@@ -38,13 +41,11 @@ static int parse_verbose(const char *value, void *field, struct error *error)
 }
 
 /* clang-format off */
-static const struct option_spec target_options[] = {
-	{ "transport", 't', "NAME", "tcp or rdma", parse_string, ARGUMENT(transport) },
-	{ "traddr", 'a', "HOST", "the target, in place of TARGET", parse_string, ARGUMENT(traddr) },
-	{ "trsvcid", 's', "PORT", "its port", parse_string, ARGUMENT(trsvcid) },
-	{ "nqn", 'n', "NQN", "its subsystem", parse_string, ARGUMENT(nqn) },
+static const struct option_spec connect_options[] = {
 	{ "verbose", 'v', NULL, "tell each step; twice, each command",
 	  parse_verbose, ARGUMENT(verbosity) },
+	{ "config", 'J', "FILE", "a config.json in place of TARGET, or none",
+	  parse_string, ARGUMENT(config_file) },
 	{ "trace", 0, "FILE", "record NVMe/TCP for Wireshark", parse_string, ARGUMENT(trace_file) },
 	{ 0 },
 };
@@ -81,24 +82,33 @@ static void gather(struct arguments *arguments, struct known_options *known)
 	const struct cli_command *command = arguments->command;
 
 	known->count = 0;
+	known->given = &arguments->setup.given;
 	add_table(known, command->options, arguments);
 	if (command->reports)
 		add_table(known, report_options, arguments);
 	if (command->connects) {
-		add_table(known, target_options, arguments);
+		add_table(known, target_part_options, &arguments->parts);
+		add_table(known, connect_options, arguments);
 		add_table(known, host_options, &arguments->host);
+		known->abbreviable = known->count;
+		add_table(known, meaningless_options, arguments);
+	} else {
+		known->abbreviable = known->count;
 	}
 }
 
 /* @value is part of argv, where ps would go on showing a secret. */
-static int apply(const struct known_option *option, char *value, struct error *error)
+static int apply(const struct known_options *known, const struct known_option *option, char *value,
+		 struct error *error)
 {
 	int rc = option_apply(option->spec, option->settings, value, error);
+
+	if (option_find(host_options, option->spec->name) == option->spec)
+		*known->given |= HOST_OPTION_BIT(option->spec);
 	if (!rc && !option->spec->help)
 		log_line(LOG_WARNING, "--%s has no meaning here and is ignored",
 			 option->spec->name);
-	if (value && option->spec->argument && strcmp(option->spec->argument, SECRET) == 0 &&
-	    *value != '@')
+	if (value && option_is_secret(option->spec) && *value != '@')
 		memset(value, 'x', strlen(value));
 	return rc;
 }
@@ -111,7 +121,7 @@ int apply_named_option(struct arguments *arguments, const char *name, char *valu
 	gather(arguments, &known);
 	for (size_t i = 0; i < known.count; i++) {
 		if (option_has_name(known.list[i].spec, name))
-			return apply(&known.list[i], value, error);
+			return apply(&known, &known.list[i], value, error);
 	}
 	return error_set(error, -ENOENT, "has no option \"%s\"",
 			 looks_like_key(name) ? "KEY" : text_escape(name).string);
@@ -173,26 +183,38 @@ static int bad_option(const struct cli_command *command, int result, const char 
 	return usage_error(command, error.text);
 }
 
+static bool is_spelt_out(int argc, char **argv, const char *name)
+{
+	for (int i = 1; i < argc; i++) {
+		if (strncmp(argv[i], "--", 2) == 0 && strncmp(argv[i] + 2, name, strlen(name)) == 0)
+			return true;
+	}
+	return false;
+}
+
 static int read_options(int argc, char **argv, const struct cli_command *command,
 			const struct known_options *known)
 {
 	struct option longs[MAX_OPTIONS + 2] = { { "help", no_argument, NULL, 'h' } };
 	char shorts[2 * MAX_OPTIONS + 3] = ":h";
 	char *next = shorts + strlen(shorts);
+	struct option *next_long = longs + 1;
 	struct error error;
 	int result;
 
+	for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++)
+		respell(argv[i], known);
 	for (size_t i = 0; i < known->count; i++) {
 		const struct option_spec *spec = known->list[i].spec;
 
-		longs[i + 1] = (struct option){ spec->name,
-						spec->argument ? required_argument : no_argument,
-						NULL, FIRST_LONG_OPTION + (int)i };
+		if (i < known->abbreviable || is_spelt_out(argc, argv, spec->name))
+			*next_long++ =
+				(struct option){ spec->name,
+						 spec->argument ? required_argument : no_argument,
+						 NULL, FIRST_LONG_OPTION + (int)i };
 		if (known->list[i].letter)
 			next += sprintf(next, spec->argument ? "%c:" : "%c", known->list[i].letter);
 	}
-	for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++)
-		respell(argv[i], known);
 	while ((result = getopt_long(argc, argv, shorts, longs, NULL)) != -1) {
 		const struct known_option *option =
 			result >= FIRST_LONG_OPTION ? &known->list[result - FIRST_LONG_OPTION]
@@ -204,10 +226,22 @@ static int read_options(int argc, char **argv, const struct cli_command *command
 		}
 		if (!option)
 			return bad_option(command, result, argv[optind - 1]);
-		if (apply(option, optarg, &error))
+		if (apply(known, option, optarg, &error))
 			return usage_error(command, error.text);
 	}
 	return 0;
+}
+
+/* Returns how many words come before the program. */
+static int split_program(int argc, char **argv, struct arguments *arguments)
+{
+	for (int i = 1; arguments->command->takes_program && i + 1 < argc; i++) {
+		if (strcmp(argv[i], "--") == 0) {
+			arguments->program = argv + i + 1;
+			return i;
+		}
+	}
+	return argc;
 }
 
 int parse_arguments(const struct cli_command *command, int argc, char **argv,
@@ -227,7 +261,9 @@ int parse_arguments(const struct cli_command *command, int argc, char **argv,
 		.duration = 5 * SECOND,
 	};
 	options_init(&arguments->host);
+	setup_init(&arguments->setup);
 	gather(arguments, &known);
+	argc = split_program(argc, argv, arguments);
 	status = read_options(argc, argv, command, &known);
 	if (status)
 		return status;
@@ -239,41 +275,50 @@ int parse_arguments(const struct cli_command *command, int argc, char **argv,
 	arguments->operands = argv + optind;
 	arguments->operand_count = argc - optind;
 	if (arguments->operand_count >= command->min_operands &&
-	    arguments->operand_count <= command->max_operands)
+	    arguments->operand_count <= command->max_operands &&
+	    (arguments->program || !command->takes_program))
 		return 0;
 	error_format(&error, -EINVAL, "%s takes %s", command->name,
 		     *command->operands ? command->operands : "no operand");
 	return usage_error(command, error.text);
 }
 
-/* -t, -s and -n fill in what a TARGET leaves open. */
-static int parse_one_target(const struct arguments *arguments, const char *text,
-			    struct target *target, struct error *error)
-{
-	int rc = target_parse(text, target, error);
-
-	if (!rc && arguments->transport && !strstr(text, "://"))
-		rc = target_set_transport(target, arguments->transport, error);
-	if (!rc && arguments->trsvcid && !*target->address.service)
-		rc = target_set_service(target, arguments->trsvcid, error);
-	if (!rc && arguments->nqn && !*target->subnqn)
-		rc = target_set_subnqn(target, arguments->nqn, error);
-	return rc;
-}
-
 int parse_target(const struct arguments *arguments, const char *text, struct target *target)
 {
 	struct error error;
 
-	return parse_one_target(arguments, text, target, &error)
+	/* It may hold keys for this very target, so it is not just ignored. */
+	if (arguments->config_file && strcmp(arguments->config_file, "none") != 0)
+		return usage_error(arguments->command,
+				   "--config takes the place of a TARGET, in mount, run and list");
+	return target_compose(text, &arguments->parts, target, &error)
 		       ? usage_error(arguments->command, error.text)
 		       : 0;
 }
 
-int parse_targets(const struct arguments *arguments, int operand_count, struct target **targets,
+static int copy_configured(struct arguments *arguments, struct target **targets, size_t *count)
+{
+	int status = arguments->setup.count ? 0 : load_configured(arguments);
+
+	if (status)
+		return status;
+	*targets = calloc(arguments->setup.count, sizeof(**targets));
+	if (!*targets)
+		return usage_error(arguments->command, "there are too many TARGETs");
+	list_for_each(entry, &arguments->setup.entries, struct setup_entry, link)
+		(*targets)[(*count)++] = entry->target;
+	return 0;
+}
+
+int parse_targets(struct arguments *arguments, int operand_count, struct target **targets,
 		  size_t *count)
 {
-	*count = (size_t)operand_count + (arguments->traddr != NULL);
+	const struct target_parts *parts = &arguments->parts;
+
+	*count = (size_t)operand_count + (parts->traddr != NULL);
+	if (!*count && arguments->command->connects_all && !parts->transport && !parts->trsvcid &&
+	    !parts->nqn)
+		return copy_configured(arguments, targets, count);
 	if (!*count)
 		return usage_error(arguments->command, "a TARGET is missing");
 	*targets = calloc(*count, sizeof(**targets));
@@ -281,7 +326,7 @@ int parse_targets(const struct arguments *arguments, int operand_count, struct t
 		return usage_error(arguments->command, "there are too many TARGETs");
 	for (size_t i = 0; i < *count; i++) {
 		const char *text =
-			i < (size_t)operand_count ? arguments->operands[i] : arguments->traddr;
+			i < (size_t)operand_count ? arguments->operands[i] : parts->traddr;
 
 		if (parse_target(arguments, text, &(*targets)[i])) {
 			free(*targets);

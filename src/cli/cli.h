@@ -1,6 +1,7 @@
 /* The command line: what a command is, and what it is given. */
 #pragma once
 
+#include "config/setup.h"
 #include "host/host.h"
 
 enum {
@@ -11,19 +12,19 @@ struct arguments {
 	const struct cli_command *command;
 	char **operands;
 	int operand_count;
+	char **program; /* what follows --, for run */
 	struct options host;
 
-	/* nvme-cli's way to name a target */
-	const char *transport;
-	const char *traddr;
-	const char *trsvcid;
-	const char *nqn;
+	struct target_parts parts;
+	const char *config_file;
+	struct setup setup;
 
 	bool json;
 	unsigned verbosity;
 	const char *trace_file;
 
 	/* mount */
+	bool for_mount8; /* mount(8) has called us, and expects silence */
 	bool foreground;
 	bool cache;
 	bool allow_other;
@@ -71,6 +72,9 @@ struct arguments {
 	bool compat;
 };
 
+/* In fstab and df, in place of a TARGET. */
+#define NO_SOURCE "none"
+
 #define ARGUMENT(field) offsetof(struct arguments, field)
 
 struct cli_command {
@@ -80,7 +84,9 @@ struct cli_command {
 	const char *example;
 	int min_operands;
 	int max_operands;
-	bool connects;			   /* takes a TARGET and the host's options */
+	bool connects;	   /* takes a TARGET and the host's options */
+	bool connects_all; /* without a TARGET, to those of the configuration files */
+	bool takes_program;
 	bool mounts;			   /* -f and -o are FUSE's */
 	bool reports;			   /* has --json */
 	const struct option_spec *options; /* its own, or NULL. Their letters come first. */
@@ -90,6 +96,7 @@ struct cli_command {
 extern const struct cli_command mount_command;
 extern const struct cli_command umount_command;
 extern const struct cli_command status_command;
+extern const struct cli_command run_command;
 extern const struct cli_command discover_command;
 extern const struct cli_command list_command;
 extern const struct cli_command doctor_command;
@@ -120,17 +127,17 @@ int parse_arguments(const struct cli_command *command, int argc, char **argv,
 int parse_target(const struct arguments *arguments, const char *text, struct target *target);
 
 /* From the first @operand_count operands and -t, -a, -s, -n. The caller frees @targets. */
-int parse_targets(const struct arguments *arguments, int operand_count, struct target **targets,
+int parse_targets(struct arguments *arguments, int operand_count, struct target **targets,
 		  size_t *count);
+
+/* configured.c: fills arguments->setup, and returns an exit status. */
+int load_configured(struct arguments *arguments);
 
 /* numbers.c: decimal, or hexadecimal after 0x, into a uint64_t. */
 int parse_u8(const char *value, void *field, struct error *error);
 int parse_u32(const char *value, void *field, struct error *error);
 int parse_u64(const char *value, void *field, struct error *error);
 int parse_size(const char *value, void *field, struct error *error);
-
-/* mount_options.c: the parser of -o, whose field is the whole struct arguments. */
-int parse_mount_options(const char *value, void *field, struct error *error);
 
 /* Applies an option of any of the command's tables, by name. -ENOENT if there is none. */
 int apply_named_option(struct arguments *arguments, const char *name, char *value,

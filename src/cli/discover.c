@@ -88,7 +88,7 @@ static int run(struct arguments *arguments)
 	inquiry.admin.target = targets[0];
 	free(targets);
 	/* A subsystem's URI will do too. With -n it names a discovery subsystem, as to nvme-cli. */
-	if (!arguments->nqn)
+	if (!arguments->parts.nqn)
 		*inquiry.admin.target.subnqn = '\0';
 	status = session_create(arguments, &host);
 	if (status)

@@ -112,7 +112,7 @@ static int print_identity(struct arguments *arguments, const struct key *key)
 {
 	struct psk_recipe recipe = {
 		.hostnqn = arguments->host.hostnqn,
-		.subnqn = arguments->nqn,
+		.subnqn = arguments->parts.nqn,
 		.version = arguments->identity_version,
 		.derivation = arguments->compat ? DERIVATION_COMPAT : DERIVATION_RFC8446,
 		.hash = psk_natural_hash(key),
@@ -138,7 +138,7 @@ static int check_key(struct arguments *arguments)
 
 	if (!secret)
 		return refuse("give the key to check; see --help");
-	if (arguments->nqn)
+	if (arguments->parts.nqn)
 		return print_identity(arguments, &secret->key);
 	printf("Key is valid (HMAC %u, length %zu", secret->key.transform, secret->key.length);
 	if (secret->use != USE_TLS)
@@ -170,7 +170,7 @@ static const struct option_spec check_tls_options[] = {
 	{ "keydata", 'd', SECRET, "the key, or @FILE",
 	  parse_tls_key, ARGUMENT(host.security.keys) },
 	{ "subsysnqn", 'c', "NQN", "print its identity for this subsystem",
-	  parse_string, ARGUMENT(nqn) },
+	  parse_string, ARGUMENT(parts.nqn) },
 	{ "hostnqn", 'n', "NQN", "and this host; ours without it",
 	  parse_hostnqn, ARGUMENT(host.hostnqn) },
 	{ "identity", 'I', "N", "the identity's version, 0 or 1 (0)",

@@ -25,11 +25,12 @@ static int run(struct arguments *arguments)
 
 const struct cli_command list_command = {
 	.name = "list",
-	.operands = "TARGET...",
+	.operands = "[TARGET]...",
 	.summary = "List the namespaces that a mount would show",
 	.example = "192.0.2.10",
 	.max_operands = INT_MAX,
 	.connects = true,
+	.connects_all = true,
 	.reports = true,
 	.run = run,
 };

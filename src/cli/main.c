@@ -1,41 +1,28 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/prctl.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 #include "cli/cli.h"
 #include "cli/log.h"
+#include "cli/process.h"
 #include "cli/session.h"
 #include "transport/tcp/trace.h"
 
 static const struct cli_command *const commands[] = {
-	&mount_command,
-	&umount_command,
-	&status_command,
-	&discover_command,
-	&list_command,
-	&doctor_command,
-	&ping_command,
-	&bench_command,
-	&copy_command,
-	&id_ctrl_command,
-	&id_ns_command,
-	&smart_log_command,
-	&error_log_command,
-	&ana_log_command,
-	&get_log_command,
-	&admin_passthru_command,
-	&resv_register_command,
-	&resv_acquire_command,
-	&resv_release_command,
-	&resv_report_command,
-	&gen_hostnqn_command,
-	&gen_tls_key_command,
-	&check_tls_key_command,
-	&gen_dhchap_key_command,
-	&check_dhchap_key_command,
+	&mount_command,		 &umount_command,
+	&status_command,	 &run_command,
+	&discover_command,	 &list_command,
+	&doctor_command,	 &ping_command,
+	&bench_command,		 &copy_command,
+	&id_ctrl_command,	 &id_ns_command,
+	&smart_log_command,	 &error_log_command,
+	&ana_log_command,	 &get_log_command,
+	&admin_passthru_command, &resv_register_command,
+	&resv_acquire_command,	 &resv_release_command,
+	&resv_report_command,	 &gen_hostnqn_command,
+	&gen_tls_key_command,	 &check_tls_key_command,
+	&gen_dhchap_key_command, &check_dhchap_key_command,
 };
 
 static void print_overview(FILE *out)
@@ -100,17 +87,6 @@ static int unknown_command(const char *typed)
 	return EXIT_USAGE;
 }
 
-/* Each queue of each path is a descriptor. */
-static void raise_file_limit(void)
-{
-	struct rlimit limit;
-
-	if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
-		limit.rlim_cur = limit.rlim_max;
-		setrlimit(RLIMIT_NOFILE, &limit);
-	}
-}
-
 /* Otherwise a socket could become standard error, and a warning would go to the target. */
 static void open_standard_descriptors(void)
 {
@@ -121,12 +97,6 @@ static void open_standard_descriptors(void)
 	while (fd >= 0 && fd <= STDERR_FILENO);
 	if (fd >= 0)
 		close(fd);
-}
-
-static void forbid_core_dumps(void)
-{
-	setrlimit(RLIMIT_CORE, &(struct rlimit){ 0 });
-	prctl(PR_SET_DUMPABLE, 0);
 }
 
 static int run_traced(struct arguments *arguments)
@@ -145,24 +115,31 @@ static int run_traced(struct arguments *arguments)
 	return options->trace && trace_close(options->trace, &error) ? fail(&error) : status;
 }
 
-static int run(const struct cli_command *command, int argc, char **argv)
+static int run(const struct cli_command *command, int argc, char **argv, bool for_mount8)
 {
 	struct arguments arguments;
 	int status = parse_arguments(command, argc, argv, &arguments);
 
 	if (!status) {
 		log_set_verbosity(arguments.verbosity);
-		raise_file_limit();
-		if (arguments.host.security.keys.first || arguments.host.security.tls)
-			forbid_core_dumps();
+		arguments.for_mount8 = for_mount8;
+		if (!command->takes_program)
+			process_prepare(&arguments.host);
 		status = run_traced(&arguments);
 	}
 	keyring_clear(&arguments.host.security.keys);
+	setup_clear(&arguments.setup);
 	if ((fflush(stdout) != 0 || ferror(stdout)) && !status) {
 		log_line(LOG_ERR, "cannot write the output: %s", strerror(errno));
 		return EXIT_FAILURE;
 	}
 	return status;
+}
+
+/* For the type fuse.nvmefuse, mount(8) runs: nvmefuse SOURCE MOUNTPOINT -o OPTIONS */
+static bool is_from_mount8(int argc, char **argv)
+{
+	return argc == 5 && *argv[2] == '/' && strcmp(argv[3], "-o") == 0;
 }
 
 int main(int argc, char **argv)
@@ -184,5 +161,10 @@ int main(int argc, char **argv)
 		return EXIT_SUCCESS;
 	}
 	command = find_command(argv[1]);
-	return command ? run(command, argc - 1, argv + 1) : unknown_command(argv[1]);
+	if (command)
+		return run(command, argc - 1, argv + 1, false);
+	if (!is_from_mount8(argc, argv))
+		return unknown_command(argv[1]);
+	return strcmp(argv[1], NO_SOURCE) == 0 ? run(&mount_command, argc - 1, argv + 1, true)
+					       : run(&mount_command, argc, argv, true);
 }

@@ -109,6 +109,7 @@ static void add_path(json_object *array, const struct ctrl *ctrl)
 
 	json_add_string(path, "address", address_uri(&admin->target.address).string);
 	json_add_string(path, "transport", trtype_name(admin->target.address.trtype));
+	json_add_string(path, "hostnqn", admin->options->hostnqn);
 	json_add_string(path, "state", ctrl_state_name(ctrl));
 	if (ctrl->state == CTRL_LIVE) {
 		json_add_number(path, "cntlid", admin->cntlid);

@@ -91,7 +91,7 @@ static int start_lanes(struct ctrl *ctrl, struct error *error)
 	if (rc)
 		return rc;
 	link_step(&ctrl->admin.queue.link, STEP_IO_QUEUES);
-	ctrl->queue_size = MIN(host->options.queue_size, CAP_MQES(ctrl->admin.cap) + 1);
+	ctrl->queue_size = MIN(ctrl->admin.options->queue_size, CAP_MQES(ctrl->admin.cap) + 1);
 	if (info->max_commands)
 		ctrl->queue_size = MIN(ctrl->queue_size, MAX(info->max_commands, 2U));
 	ctrl->lane_count = MIN(host->worker_count, MIN(counts >> 16, counts & UINT16_MAX) + 1);

@@ -257,7 +257,7 @@ struct ctrl *ctrl_create(struct subsystem *subsystem, const struct target *targe
 	ctrl->index = subsystem->path_count++;
 	ctrl->name = address_name(&target->address);
 	ctrl->state = CTRL_GIVEN_UP;
-	ctrl->admin.options = &host->options;
+	ctrl->admin.options = host_options_for(host, target);
 	ctrl->admin.target = *target;
 	ctrl->admin.proved_alive = on_proved_alive;
 	ctrl->admin.queue.link.failed = on_fault;

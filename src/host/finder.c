@@ -20,6 +20,7 @@ static int follow_entry(struct finder *finder, const struct discovery_entry *ent
 				       error);
 	if (rc)
 		return rc;
+	target.options = finder->admin.options;
 	if (entry->subtype == SUBTYPE_REFERRAL)
 		return finder_add(finder->host, &target, finder, finder->adds_subsystems, error);
 	return subsystem_add_path(finder->host, &target, finder->adds_subsystems, error);
@@ -84,7 +85,7 @@ static int consult(struct finder *finder, struct error *error)
 {
 	int rc = discovery_open(&finder->admin, finder->host->follows_changes, error);
 
-	if (!rc && finder->host->options.security.concat && !finder->admin.authenticated &&
+	if (!rc && finder->admin.options->security.concat && !finder->admin.authenticated &&
 	    !finder->attempted)
 		host_log(finder->host, LOG_WARNING,
 			 "%s: discovery does not authenticate, so its log comes without TLS",
@@ -132,6 +133,7 @@ int finder_add(struct host *host, const struct target *target, const struct find
 
 	list_for_each(known, &host->finders, struct finder, link) {
 		if (address_equal(&known->admin.target.address, &target->address) &&
+		    options_same_origin(known->admin.options, host_options_for(host, target)) &&
 		    (known->adds_subsystems || !adds_subsystems))
 			return 0;
 	}
@@ -148,7 +150,7 @@ int finder_add(struct host *host, const struct target *target, const struct find
 		return error_no_memory(error);
 	}
 	finder->host = host;
-	finder->admin.options = &host->options;
+	finder->admin.options = host_options_for(host, target);
 	finder->admin.target = *target;
 	finder->depth = referrer ? referrer->depth + 1 : 0;
 	finder->adds_subsystems = adds_subsystems;

@@ -87,6 +87,12 @@ void host_fiber_ended(struct host *host);
 void host_kick(struct host *host);
 void host_log(struct host *host, int priority, const char *format, ...) PRINTF_LIKE(3);
 
+static inline const struct options *host_options_for(const struct host *host,
+						     const struct target *target)
+{
+	return target->options ? target->options : &host->options;
+}
+
 /* The pause before another attempt to connect, given the one before it. */
 static inline uint64_t host_backoff(const struct host *host, uint64_t previous)
 {

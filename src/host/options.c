@@ -277,6 +277,20 @@ const struct option_spec host_options[] = {
 };
 /* clang-format on */
 
+_Static_assert(ARRAY_SIZE(host_options) <= 64, "HOST_OPTION_BIT needs a bit for each");
+
+bool options_same_origin(const struct options *a, const struct options *b)
+{
+	return strcmp(a->hostnqn, b->hostnqn) == 0 &&
+	       strcmp(a->link.source_address, b->link.source_address) == 0 &&
+	       strcmp(a->link.interface, b->link.interface) == 0;
+}
+
+bool option_is_secret(const struct option_spec *option)
+{
+	return option->argument && strcmp(option->argument, SECRET) == 0;
+}
+
 bool option_has_name(const struct option_spec *option, const char *name)
 {
 	const char *a = option->name;
@@ -305,7 +319,7 @@ int option_apply(const struct option_spec *option, void *settings, const char *v
 	if (option->argument && !value)
 		return error_set(error, -EINVAL, "--%s needs a value", option->name);
 	/* The other parsers quote what they refuse. */
-	if (option->argument && strcmp(option->argument, SECRET) != 0 &&
+	if (option->argument && !option_is_secret(option) &&
 	    strcmp(option->argument, "LIST") != 0 && looks_like_key(value))
 		return error_set(error, -EINVAL, "--%s does not take a key", option->name);
 	if (option->choices && !choose(value, option->choices, field))

@@ -62,7 +62,13 @@ struct option_spec {
 /* Ends with an entry that has no name. */
 extern const struct option_spec host_options[];
 
+#define HOST_OPTION_BIT(option) (UINT64_C(1) << ((option)-host_options))
+
 void options_init(struct options *options);
+
+/* Whether a target would see connections with these options as coming from the same place. */
+bool options_same_origin(const struct options *a, const struct options *b);
+bool option_is_secret(const struct option_spec *option);
 
 /* Both take '-' and '_' as the same. */
 bool option_has_name(const struct option_spec *option, const char *name);

@@ -19,14 +19,16 @@ static int start_target(struct host *host, const struct target *given, struct er
 {
 	struct target target = *given;
 	int rc;
-	if (!*target.subnqn)
+	if (!*target.subnqn || target.discovers)
 		return finder_add(host, &target, NULL, true, error);
 	if (!*target.address.service)
 		strcpy(target.address.service, NVME_PORT);
 	rc = subsystem_add_path(host, &target, true, error);
 	if (rc || !host->options.persistent)
 		return rc;
-	target = (struct target){ .address = given->address, .cntlid = CNTLID_DYNAMIC };
+	target = (struct target){ .options = given->options,
+				  .address = given->address,
+				  .cntlid = CNTLID_DYNAMIC };
 	return finder_add(host, &target, NULL, false, error);
 }
 

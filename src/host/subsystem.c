@@ -75,6 +75,8 @@ static struct ctrl *find_path(const struct subsystem *subsystem, const struct ta
 		struct ctrl *ctrl = subsystem->paths[i];
 
 		if (address_equal(&ctrl->admin.target.address, &target->address) &&
+		    options_same_origin(ctrl->admin.options,
+					host_options_for(subsystem->host, target)) &&
 		    (target->cntlid >= CNTLID_FIRST_RESERVED ||
 		     target->cntlid == ctrl->admin.target.cntlid))
 			return ctrl;

@@ -6,7 +6,11 @@
 #define DISCOVERY_PORT "8009"
 #define NVME_PORT "4420"
 
+struct options;
+
 struct target {
+	const struct options *options; /* settled ones for it and all that it lists, or NULL */
+	bool discovers;		       /* even though it has an NQN */
 	struct address address;
 	char subnqn[NQN_MAX_LENGTH + 1]; /* empty to discover */
 	uint32_t nsid;			 /* 0 for all */

@@ -66,7 +66,8 @@ def test_a_dead_subsystem_costs_no_cpu_and_holds_up_no_other(product, target):
     for subsystem in dead, alive:
         subsystem.namespace(size=MIB)
     ports = [target.port(dead), target.port(dead)]
-    mount = product.mount(*(port.uri for port in ports), target.port(alive).uri)
+    # Not by discovery: Linux 6.12 crashes if its log is read while an RDMA port goes down.
+    mount = product.mount(*(f"{port.uri}/{dead.nqn}" for port in ports), target.port(alive).uri)
     fd = mount.open()
     for port in ports:
         port.withdraw(dead)

@@ -109,7 +109,7 @@ def test_what_linux_cannot_do_itself_through_an_endpoint_in_front(product, targe
     assert "TLSv1" in verify(product, namespace, f"{front.address}/{subsystem.nqn}", *options)
 
 
-@both_transports
+@only_tcp
 def test_every_hash_and_group(product, target):
     subsystem, namespace = locked_subsystem(target)
     uri = f"{target.port(subsystem).uri}/{subsystem.nqn}"

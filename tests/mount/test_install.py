@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from support.product import BUILD, SOURCE, is_mounted, sh
+from support.product import BUILD, MIB, SOURCE, is_mounted, sh
 
 
 @pytest.mark.threads
@@ -39,12 +39,14 @@ def test_a_program_builds_against_what_is_installed(product):
         env=dict(os.environ, PKG_CONFIG_SYSROOT_DIR=str(root)),
     )
     program = product.scratch("program")
-    sh("cc", SOURCE / "tests/tools/api_user.c", *flags.split(), "-o", program)
-    sh(
+    sh("cc", SOURCE / "contrib/example.c", *flags.split(), "-o", program)
+    assert "Shared library: [libnvmefuse.so.0]" in sh("readelf", "-d", program)
+    output = sh(
         program,
-        product.target("8M", "4M").address,
+        product.target(product.disk_file(MIB)).address,
         env=dict(product.environment, LD_LIBRARY_PATH=str(library.parent)),
     )
+    assert output == f"namespace 1, {MIB} bytes:{' ee' * 8}\n"
 
 
 @pytest.mark.slow

@@ -88,7 +88,8 @@ def test_a_bad_mount_point(product, refusal, port):
     [
         ([], "Usage:"),
         (["frobnicate"], "no command"),
-        (["mount", "."], "a TARGET is missing"),
+        (["discover"], "a TARGET is missing"),
+        (["run", "127.0.0.1:1", "."], "-- COMMAND"),
         (["mount", "127.0.0.1:x", "."], "the port must be"),
         (["mount", "-o", "bogus", "127.0.0.1:1", "."], 'no option "bogus"'),
         (["list", "--bogus=secret", "127.0.0.1:1"], "--bogus is not an option"),

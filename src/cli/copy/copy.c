@@ -197,7 +197,7 @@ static int prepare(struct copy *copy, struct arguments *arguments, uint8_t *memo
 
 static const char *misuse(const struct arguments *arguments)
 {
-	if (arguments->traddr ||
+	if (arguments->parts.traddr ||
 	    (!strstr(arguments->operands[0], "://") && !strstr(arguments->operands[1], "://")))
 		return "one end must be a namespace, written nvme+tcp://HOST[/SUBNQN[/NSID]]";
 	if (arguments->json && strcmp(arguments->operands[1], "-") == 0)

@@ -172,7 +172,7 @@ static int run(struct arguments *arguments)
 	struct chart chart = { .arguments = arguments };
 	struct target *targets = NULL;
 	size_t count = 0;
-	int status = arguments->operand_count || arguments->traddr
+	int status = arguments->operand_count || arguments->parts.traddr
 			     ? parse_targets(arguments, arguments->operand_count, &targets, &count)
 			     : 0;
 

@@ -8,11 +8,16 @@
 #include <sys/mount.h>
 #include <sys/stat.h>
 #include <sys/statfs.h>
+#include <sys/sysmacros.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "cli/log.h"
 #include "util/text.h"
+#include "util/text_file.h"
+
+#define DESCRIPTORS "/dev/fd/"
+#define FUSE_DEVICE makedev(10, 229)
 
 /* realpath() would ask the mounted file system about itself. O_PATH does not. */
 static int canonicalise(const char *path, char *canonical, struct error *error)
@@ -87,12 +92,55 @@ static int clear_dead_mount(const struct mountpoint *mountpoint, struct error *e
 	return mountpoint_unmount(mountpoint, true, error);
 }
 
-int mountpoint_prepare(const char *path, struct mountpoint *mountpoint, bool *is_file,
-		       struct error *error)
+/* Any other descriptor is a way to name a directory or a file. */
+static bool is_fuse_descriptor(const char *path, struct mountpoint *mountpoint)
+{
+	struct stat attributes;
+	uint64_t fd;
+
+	mountpoint->descriptor = -1;
+	if (strncmp(path, DESCRIPTORS, strlen(DESCRIPTORS)) != 0 ||
+	    !text_to_number(path + strlen(DESCRIPTORS), INT_MAX, &fd) ||
+	    fstat((int)fd, &attributes) < 0 || !S_ISCHR(attributes.st_mode) ||
+	    attributes.st_rdev != FUSE_DEVICE)
+		return false;
+	mountpoint->descriptor = (int)fd;
+	sprintf(mountpoint->path, DESCRIPTORS "%d", mountpoint->descriptor);
+	return true;
+}
+
+int mountpoint_identify(struct mountpoint *mountpoint, struct error *error)
+{
+	static const char label[] = "fuse_connection:";
+	struct mountpoint before = *mountpoint;
+	const char *found;
+	char path[64];
+	char *text;
+
+	if (mountpoint->descriptor < 0)
+		return mountpoint_find_ours(before.path, mountpoint, error);
+	sprintf(path, "/proc/self/fdinfo/%d", mountpoint->descriptor);
+	if (text_file_read(path, &text, error))
+		return error->code;
+	found = strstr(text, label);
+	if (found)
+		mountpoint->device = makedev(0, strtoul(found + strlen(label), NULL, 10));
+	free(text);
+	return found ? 0
+		     : error_set(error, -ENOTSUP,
+				 "this kernel does not say where a descriptor is mounted, so read "
+				 ".status in place of 'nvmefuse status', and end us with a signal");
+}
+
+int mountpoint_prepare(const char *path, struct mountpoint *mountpoint, struct error *error)
 {
 	struct text name = text_escape(path);
 	struct stat attributes;
-	int rc = mountpoint_find(path, mountpoint, error);
+	int rc;
+
+	if (is_fuse_descriptor(path, mountpoint))
+		return 0;
+	rc = mountpoint_find(path, mountpoint, error);
 
 	if (!rc && mountpoint->is_ours)
 		rc = clear_dead_mount(mountpoint, error);
@@ -100,8 +148,8 @@ int mountpoint_prepare(const char *path, struct mountpoint *mountpoint, bool *is
 		return rc;
 	if (stat(mountpoint->path, &attributes) < 0)
 		return error_from_errno(error, "cannot use the mount point %s", name.string);
-	*is_file = S_ISREG(attributes.st_mode);
-	if (!*is_file && !S_ISDIR(attributes.st_mode))
+	mountpoint->is_file = S_ISREG(attributes.st_mode);
+	if (!mountpoint->is_file && !S_ISDIR(attributes.st_mode))
 		return error_set(error, -ENOTDIR,
 				 "the mount point %s is neither a directory nor a regular file; "
 				 "choose one that is",

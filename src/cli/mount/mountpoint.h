@@ -11,6 +11,10 @@ struct mountpoint {
 	bool is_ours;	     /* nvmefuse is mounted there, and the rest is set */
 	dev_t device;
 	uid_t owner;
+
+	/* From mountpoint_prepare(). */
+	bool is_file;
+	int descriptor; /* of /dev/fd/N, which another process has mounted; else negative */
 };
 
 int mountpoint_find(const char *path, struct mountpoint *mountpoint, struct error *error);
@@ -19,8 +23,10 @@ int mountpoint_find(const char *path, struct mountpoint *mountpoint, struct erro
 int mountpoint_find_ours(const char *path, struct mountpoint *mountpoint, struct error *error);
 
 /* Checks that it can be mounted on, and clears away a mount whose process has died. */
-int mountpoint_prepare(const char *path, struct mountpoint *mountpoint, bool *is_file,
-		       struct error *error);
+int mountpoint_prepare(const char *path, struct mountpoint *mountpoint, struct error *error);
+
+/* Once it is mounted: finds its device number. */
+int mountpoint_identify(struct mountpoint *mountpoint, struct error *error);
 
 /* With @lazy, even if files are open. */
 int mountpoint_unmount(const struct mountpoint *mountpoint, bool lazy, struct error *error);

@@ -141,12 +141,30 @@ static int begin_listening(void *argument)
 {
 	struct server *server = argument;
 
-	loop_submit(server->loop, &server->signals_io, LOOP_READABLE, server->signals);
 	if (server->listener >= 0 && server->unmounted)
 		close(server->listener);
 	else if (server->listener >= 0)
 		loop_submit(server->loop, &server->listener_io, LOOP_READABLE, server->listener);
 	return 0;
+}
+
+static int begin_hearing(void *argument)
+{
+	struct server *server = argument;
+
+	loop_submit(server->loop, &server->signals_io, LOOP_READABLE, server->signals);
+	return 0;
+}
+
+static int begin_ending(void *argument)
+{
+	server_request_end(argument, false);
+	return begin_hearing(argument);
+}
+
+void server_hear_signals(struct server *server, bool ending)
+{
+	fiber_call(server->loop, ending ? begin_ending : begin_hearing, server);
 }
 
 static int catch_signals(struct server *server, struct error *error)
@@ -165,23 +183,22 @@ static int catch_signals(struct server *server, struct error *error)
 
 static void open_control_socket(struct server *server)
 {
-	struct mountpoint mounted;
+	struct mountpoint mounted = server->mountpoint;
 	struct error error;
 
-	if (mountpoint_find_ours(server->mountpoint.path, &mounted, &error) == 0)
+	if (mountpoint_identify(&mounted, &error) == 0)
 		server->listener = control_listen(&mounted, &error);
 	if (server->listener < 0)
 		log_line(LOG_WARNING, "%s", error.text);
 }
 
-int server_start(struct server *server, const struct arguments *arguments, const char *source,
-		 bool single_file, struct error *error)
+int server_start(struct server *server, const struct arguments *arguments, struct error *error)
 {
 	struct fs_options options = {
 		.mountpoint = server->mountpoint.path,
-		.source = source,
+		.source = server->source.string,
 		.mount_options = *arguments->mount_flags ? arguments->mount_flags : NULL,
-		.single_file = single_file,
+		.single_file = server->mountpoint.is_file,
 		.cache = arguments->cache,
 		.allow_other = arguments->allow_other,
 		.uid = arguments->uid,

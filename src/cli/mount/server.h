@@ -10,6 +10,7 @@ struct server {
 	struct host *host;
 	struct fs *fs;
 	struct mountpoint mountpoint;
+	struct text source; /* the mount's name for df */
 
 	/* A thread of its own hears signals and clients, so it goes on while the host closes. */
 	struct loop *loop;
@@ -31,8 +32,10 @@ struct server {
 };
 
 /* Mounts the connected host on server->mountpoint. Whatever it returns, server_end() follows. */
-int server_start(struct server *server, const struct arguments *arguments, const char *source,
-		 bool single_file, struct error *error);
+int server_start(struct server *server, const struct arguments *arguments, struct error *error);
+
+/* Until this they wait. With @ending, even the first is a demand. */
+void server_hear_signals(struct server *server, bool ending);
 
 /* Returns when a signal, an unmount or a client asks for the end. */
 void server_wait(struct server *server);

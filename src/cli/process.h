@@ -1,0 +1,11 @@
+/* Changes to this process. They come after any fork for another program, which would inherit them.
+ */
+#pragma once
+
+#include "host/options.h"
+
+/* For a host with these options. */
+void process_prepare(const struct options *options);
+
+/* Forbids core dumps and debuggers. */
+void process_hide_secrets(void);

@@ -1,0 +1,23 @@
+/* The options of nvme-cli that are not settings of a host, on the command line and in files. */
+#pragma once
+
+#include "host/options.h"
+#include "host/target.h"
+
+/* Its way to name a target. Each may be NULL. */
+struct target_parts {
+	const char *transport;
+	const char *traddr;
+	const char *trsvcid;
+	const char *nqn;
+};
+
+/* For a struct target_parts. */
+extern const struct option_spec target_part_options[];
+
+/* Those of discover and connect-all that mean nothing here. None bears on security. */
+extern const struct option_spec meaningless_options[];
+
+/* Parses a TARGET, and fills in from @parts what it leaves open. */
+int target_compose(const char *text, const struct target_parts *parts, struct target *target,
+		   struct error *error);

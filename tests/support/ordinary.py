@@ -1,0 +1,51 @@
+"""A user with no capabilities, who has a home and the programs."""
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+from .product import BUILD, sh
+
+IS_ROOT = os.geteuid() == 0
+PROGRAMS = ["nvmefuse", "tests/model", "tests/refuse-io-uring"]
+
+# A machine without udev has /dev/fuse for root alone, so ours is replaced in a mount namespace.
+AS_NOBODY = """
+    mount -t tmpfs none "$0" && mknod -m 666 "$0/fuse" c 10 229 && mount -B "$0/fuse" /dev/fuse &&
+    exec setpriv --reuid=65534 --regid=65534 --clear-groups "$@" """
+
+
+class OrdinaryUser:
+    def __init__(self, product):
+        self.product = product
+        self.uid, self.gid = (65534, 65534) if IS_ROOT else (os.getuid(), os.getgid())
+        self.home = Path(product.enter_context(tempfile.TemporaryDirectory()))
+        for name in "bin", "dev", "nvme":
+            (self.home / name).mkdir()
+        for program in PROGRAMS:
+            shutil.copy(BUILD / program, self.home / "bin")
+        self.own(self.home)
+        self.prefix = ["unshare", "-m", "sh", "-c", AS_NOBODY, self.home / "dev"] if IS_ROOT else []
+        self.environment = {"HOME": str(self.home), "PATH": f"{self.home}/bin:/usr/bin:/usr/sbin"}
+
+    def own(self, path):
+        sh("chown", "-hR", f"{self.uid}:{self.gid}", path)
+
+    def start(self, script, **options):
+        command = [*self.prefix, "sh", "-ec", script]
+        options.update(cwd=self.home, env=self.environment, stdout=subprocess.PIPE, text=True)
+        process = self.product.enter_context(subprocess.Popen(command, **options))
+        self.product.callback(process.kill)
+        return process
+
+    def sh(self, script, status=0):
+        process = self.start(script)
+        output = process.stdout.read()
+        assert process.wait() == status, output
+        return output
+
+    def check_copy(self, disk, name="copy"):
+        """Compares a target's backing file with what `model FILE 1 N copy` expects of it."""
+        expected = (self.home / name).read_bytes()
+        assert set(expected) != {0xEE} and disk.read_bytes()[: len(expected)] == expected
