@@ -52,7 +52,7 @@ def contain(user, image, *command):
             "args": command,
             "cwd": "/out",
             "env": ["PATH=/usr/bin"],
-            "user": {"uid": 0, "gid": 0},
+            "user": {"uid": 1234, "gid": 1234},
             "noNewPrivileges": True,
             "capabilities": {},
         },
@@ -64,13 +64,13 @@ def contain(user, image, *command):
         ],
         "linux": {
             "namespaces": [{"type": kind} for kind in ("user", "mount", "pid", "ipc", "uts")],
-            "uidMappings": [{"containerID": 0, "hostID": user.uid, "size": 1}],
-            "gidMappings": [{"containerID": 0, "hostID": user.gid, "size": 1}],
+            "uidMappings": [{"containerID": 1234, "hostID": user.uid, "size": 1}],
+            "gidMappings": [{"containerID": 1234, "hostID": user.gid, "size": 1}],
         },
     }
     (user.home / "config.json").write_text(json.dumps(config))
     user.own(user.home)
-    return user.sh("runc --root state run test </dev/null")
+    return user.sh("crun --root state --cgroup-manager=disabled run test </dev/null")
 
 
 def test_lintian_finds_no_error(packages):

@@ -10,8 +10,10 @@ from .product import BUILD, sh
 IS_ROOT = os.geteuid() == 0
 PROGRAMS = ["nvmefuse", "tests/model", "tests/refuse-io-uring"]
 
-# A machine without udev has /dev/fuse for root alone, so ours is replaced in a mount namespace.
+# In a mount namespace of our own, we show what a desktop has: a /dev/fuse with the mode that udev
+# gives it, and one version of cgroups, since crun refuses a mixture.
 AS_NOBODY = """
+    ! mountpoint -q /sys/fs/cgroup/unified || umount /sys/fs/cgroup/unified
     mount -t tmpfs none "$0" && mknod -m 666 "$0/fuse" c 10 229 && mount -B "$0/fuse" /dev/fuse &&
     exec setpriv --reuid=65534 --regid=65534 --clear-groups "$@" """
 
