@@ -147,7 +147,8 @@ int fs_mount(struct fs *fs, struct error *error)
 	if (fuse_session_mount(fs->session, fs->options.mountpoint) != 0)
 		return error_set(error, -EPERM,
 				 "cannot mount on %s%s%s; without root this needs fusermount3 "
-				 "(package fuse3) and a mount point that you own",
+				 "(package fuse3) and a mount point that you own, and in a "
+				 "container CAP_SYS_ADMIN; or try 'nvmefuse run'",
 				 text_escape(fs->options.mountpoint).string,
 				 *libfuse_said ? ": " : "", libfuse_said);
 	fs->fd = fuse_session_fd(fs->session);

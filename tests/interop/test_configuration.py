@@ -30,7 +30,6 @@ def test_a_config_json_that_nvme_cli_wrote(product, target):
     path.write_text("[]")
     nvme("config", "--scan", "--update", "--config", path)
     nvme("disconnect-all")
-    print(path.read_text())
 
     subsystems = product.mount("--config", path).status()["subsystems"]
     assert [
