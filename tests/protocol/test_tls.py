@@ -123,20 +123,34 @@ def test_groups_and_suites_can_be_switched_off(
         assert not port.commands
 
 
-@pytest.mark.parametrize(
-    "suite, expected",
-    [
-        ("PSK-AES128-GCM-SHA256", "AES-128 PSK-only"),
-        ("PSK-AES256-GCM-SHA384", "AES-256 PSK-only"),
-        ("DHE-PSK-AES128-GCM-SHA256", "AES-128 DHE"),
-        ("DHE-PSK-AES256-GCM-SHA384", "AES-256 DHE"),
-    ],
-)
-def test_tls_1_2_only_on_request(product, front, suite, expected):
-    server = front("-nocert", "-tls1_2", "-cipher", suite, "-psk", keys.retained().hex())
+TLS12_SUITES = {128: "PSK-AES128-GCM-SHA256", 256: "PSK-AES256-GCM-SHA384"}
+WITH_TLS12 = [*WITH_KEY, "--tls-version=1.2"]
+
+
+def tls12(suite):
+    return ["-nocert", "-tls1_2", "-cipher", suite, "-psk", keys.retained().hex()]
+
+
+@pytest.mark.parametrize("bits", TLS12_SUITES)
+def test_tls_1_2_only_on_request(product, front, bits):
+    server = front(*tls12(TLS12_SUITES[bits]))
     assert "TLS version" in product.error("list", server.uri, *WITH_KEY)
-    assert f"TLSv1.2 {expected}" in features(product, server, *WITH_KEY, "--tls-version=1.2")
+    assert f"TLSv1.2 AES-{bits} PSK-only" in features(product, server, *WITH_TLS12)
     assert f"{HOSTNQN} {NQN}".encode() in server.heard
+
+
+@pytest.mark.parametrize("bits", TLS12_SUITES)
+def test_tls_1_2_has_dhe_if_openssl_does_and_never_drops_it(product, front, port, bits):
+    suite = "DHE-" + TLS12_SUITES[bits]
+    openssl_has_it = suite in sh("openssl", "ciphers", "ALL").strip().split(":")
+    without = front(*tls12(TLS12_SUITES[bits]))
+    refusal = product.error("list", without.uri, *WITH_TLS12, "--tls-require-dhe")
+    assert not port.commands
+    if openssl_has_it:
+        assert "rejects our TLS key" in refusal
+        assert f"TLSv1.2 AES-{bits} DHE" in features(product, front(*tls12(suite)), *WITH_TLS12)
+    else:
+        assert "this machine's OpenSSL has no cipher suite" in refusal
 
 
 def test_a_certificate_is_no_proof(product, front, port):

@@ -203,6 +203,20 @@ static void describe(const struct tls_stream *tls)
 		 ephemeral ? " DHE" : " PSK-only");
 }
 
+static int fail_to_set_up(struct link *link)
+{
+	unsigned long reason = ERR_peek_last_error();
+	const char *words = ERR_reason_error_string(reason);
+
+	ERR_clear_error();
+	if (ERR_GET_LIB(reason) == ERR_LIB_SSL && ERR_GET_REASON(reason) == SSL_R_NO_CIPHER_MATCH)
+		return link_fail(link, -EPROTONOSUPPORT,
+				 "this machine's OpenSSL has no cipher suite that fits the TLS "
+				 "options; its build or its policy leaves them out");
+	return link_fail(link, -ENOMEM, "OpenSSL cannot set TLS up: %s",
+			 words ? words : "out of memory");
+}
+
 int tls_stream_open(struct link *link, uint64_t deadline, struct stream **stream)
 {
 	SSL *ssl = create_ssl(&link->config);
@@ -211,8 +225,7 @@ int tls_stream_open(struct link *link, uint64_t deadline, struct stream **stream
 
 	if (!tls) {
 		SSL_free(ssl);
-		ERR_clear_error();
-		return link_fail(link, -ENOMEM, "OpenSSL cannot set TLS up");
+		return fail_to_set_up(link);
 	}
 	*stream = &tls->stream;
 	rc = shake_hands(tls, deadline);
