@@ -80,8 +80,7 @@ void request_reply(struct request *request, int error, void *body, size_t size)
 	request->reply_vector[1] = (struct iovec){ body, size };
 	request->reply.message =
 		(struct msghdr){ .msg_iov = request->reply_vector, .msg_iovlen = size ? 2 : 1 };
-	/* The sanitizer cannot see that an answer through the ring comes before the next request.
-	 */
+	/* The sanitizer cannot see that an answer in the ring precedes the next request. */
 	WITH_TSAN(__tsan_release(channel->fs));
 	loop_submit(channel->worker->loop, &request->reply, LOOP_WRITEV, channel->fs->fd);
 }

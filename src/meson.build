@@ -22,6 +22,7 @@ core_sources = files(
   'host/identity.c',
   'host/lane.c',
   'host/namespace.c',
+  'host/option_table.c',
   'host/options.c',
   'host/passthrough.c',
   'host/queue.c',
@@ -106,4 +107,5 @@ cli_sources = files(
   'cli/process.c',
   'cli/report.c',
   'cli/session.c',
+  'cli/targets.c',
 )

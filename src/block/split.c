@@ -1,5 +1,4 @@
-/* Cuts a range of bytes into commands: whole blocks where they lie, partial ones by way of a copy.
- */
+/* Cuts a range of bytes into commands: whole blocks where they lie, partial ones by a copy. */
 #include <string.h>
 
 #include "block/operation.h"

@@ -123,7 +123,13 @@ extern const struct cli_command check_dhchap_key_command;
 /* arguments.c. These return 0, or EXIT_USAGE after saying why. --help exits. */
 int parse_arguments(const struct cli_command *command, int argc, char **argv,
 		    struct arguments *arguments);
+int usage_error(const struct cli_command *command, const char *message);
 
+/* Applies an option of any of the command's tables, by name. -ENOENT if there is none. */
+int apply_named_option(struct arguments *arguments, const char *name, char *value,
+		       struct error *error);
+
+/* targets.c. These too return 0 or EXIT_USAGE. */
 int parse_target(const struct arguments *arguments, const char *text, struct target *target);
 
 /* From the first @operand_count operands and -t, -a, -s, -n. The caller frees @targets. */
@@ -138,7 +144,3 @@ int parse_u8(const char *value, void *field, struct error *error);
 int parse_u32(const char *value, void *field, struct error *error);
 int parse_u64(const char *value, void *field, struct error *error);
 int parse_size(const char *value, void *field, struct error *error);
-
-/* Applies an option of any of the command's tables, by name. -ENOENT if there is none. */
-int apply_named_option(struct arguments *arguments, const char *name, char *value,
-		       struct error *error);

@@ -1,5 +1,4 @@
-/* Changes to this process. They come after any fork for another program, which would inherit them.
- */
+/* Changes to this process. They follow any fork for another program, which would inherit them. */
 #pragma once
 
 #include "host/options.h"

@@ -46,8 +46,7 @@ static int enable(struct admin *admin, struct error *error)
 	if (rc)
 		return rc;
 	admin->cc = CC_ENABLE | CC_ENTRY_SIZES | CAP_MPSMIN(admin->cap) << CC_MPS_SHIFT;
-	/* With all command sets on, a zoned namespace is listed and we can say why it has no file.
-	 */
+	/* With all command sets on, a zoned namespace is listed, so we can explain it. */
 	if (admin->cap & CAP_CSS_IO_SETS)
 		admin->cc |= CC_CSS_ALL_SETS;
 	rc = admin_set_property(admin, PROPERTY_CC, admin->cc, error);

@@ -17,8 +17,7 @@ int admin_execute(struct admin *admin, struct command *command, const char *what
 {
 	const struct options *options = admin->options;
 
-	/* Where keep-alives run, they notice a dead target, and a slow command can be given time.
-	 */
+	/* Where keep-alives run, they notice a dead target, so a slow command gets time. */
 	if (!command->timeout)
 		command->timeout = list_linked(&admin->keep_alive_timer.link) &&
 						   !(admin->cc & CC_SHUTDOWN_MASK)

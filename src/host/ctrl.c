@@ -148,8 +148,7 @@ static void recover(struct ctrl *ctrl, struct error *cause, bool was_live)
 {
 	struct host *host = host_of(ctrl);
 
-	/* The admin queue goes first: with no more keep-alives, the old controller's end is sure.
-	 */
+	/* The admin queue goes first: without keep-alives, the old controller must end. */
 	fault(ctrl, cause);
 	admin_close(&ctrl->admin);
 	stop_lanes(ctrl, false);

@@ -1,5 +1,4 @@
-/* One worker's I/O queue on one path. The control thread starts and stops it; the worker runs it.
- */
+/* One worker's I/O queue on one path. The worker runs it; the control thread steers it. */
 #pragma once
 
 #include "host/queue.h"

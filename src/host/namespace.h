@@ -40,8 +40,7 @@ struct ns {
 	uint64_t attached; /* set of paths, including those that are down */
 	uint64_t disputed; /* set of paths on which this NSID is another namespace */
 	uint8_t ana[MAX_PATHS];
-	char serial[21]; /* the controller's, which identifies a namespace that has no identifiers
-			  */
+	char serial[21]; /* the controller's, for a namespace that has no identifiers */
 	struct ns *next_replaced;
 	struct range_lock own_lock;
 	struct ns_command last_flush;

@@ -1,6 +1,7 @@
 /* Every setting of a host, and the one table through which all of them are set by name. */
 #pragma once
 
+#include "host/option_table.h"
 #include "loop/loop.h"
 #include "transport/transport.h"
 
@@ -45,20 +46,6 @@ struct options {
 	bool read_only;
 };
 
-/* The placeholder of an option whose value must not stay on the command line. */
-#define SECRET "SECRET"
-
-struct option_spec {
-	const char *name;
-	char letter;
-	const char *argument; /* its placeholder in the help, or NULL for a switch */
-	const char *help;     /* NULL for an option of nvme-cli that means nothing here */
-	int (*parse)(const char *value, void *field, struct error *error);
-	size_t offset;
-	const char
-		*choices; /* in place of parse: "a|b|c" sets an unsigned or an enum to 0, 1 or 2 */
-};
-
 /* Ends with an entry that has no name. */
 extern const struct option_spec host_options[];
 
@@ -68,25 +55,7 @@ void options_init(struct options *options);
 
 /* Whether a target would see connections with these options as coming from the same place. */
 bool options_same_origin(const struct options *a, const struct options *b);
-bool option_is_secret(const struct option_spec *option);
 
-/* Both take '-' and '_' as the same. */
-bool option_has_name(const struct option_spec *option, const char *name);
-const struct option_spec *option_find(const struct option_spec *table, const char *name);
-
-/* @value may be NULL for a switch. @settings is the structure that the option's table describes. */
-int option_apply(const struct option_spec *option, void *settings, const char *value,
-		 struct error *error);
-
-/* Parsers that other tables share: a bool, and a const char * that points at the value. */
-int parse_switch(const char *value, void *field, struct error *error);
-int parse_string(const char *value, void *field, struct error *error);
-
-/* A duration in seconds, above zero. */
-int parse_seconds(const char *value, void *field, struct error *error);
-
-int parse_bounded(const char *value, unsigned min, unsigned max, unsigned *field,
-		  struct error *error);
 int parse_hostnqn(const char *value, void *field, struct error *error);
 int parse_hostid(const char *value, void *field, struct error *error);
 

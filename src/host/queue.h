@@ -33,8 +33,7 @@ enum queue_state {
 	QUEUE_CLOSING
 };
 
-/* The owner sets link.transport, link.config and link.failed. It can be opened again once closed.
- */
+/* The owner sets link.transport, link.config and link.failed. Once closed, it can be reopened. */
 struct queue {
 	struct link link;
 	enum queue_state state;

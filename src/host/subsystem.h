@@ -55,8 +55,7 @@ bool subsystem_wants(const struct subsystem *subsystem, uint32_t nsid);
 /* Tells the workers of a change in the paths' states. */
 void subsystem_publish(struct subsystem *subsystem);
 
-/* A path was lost: doubts the writes that it had not flushed, until another shows a sign of life.
- */
+/* A path was lost: doubts its unflushed writes, until another path shows a sign of life. */
 void subsystem_doubt_cache(struct subsystem *subsystem, const struct ctrl *lost);
 void subsystem_review_doubt(struct subsystem *subsystem);
 

@@ -15,8 +15,7 @@ struct backend_ops {
 	void (*submit)(struct backend *backend, struct loop_io *io);
 	void (*cancel)(struct backend *backend, struct loop_io *io);
 	void (*forget)(struct backend *backend, int fd);
-	/* Starts what was submitted, waits up to @timeout, and returns how many operations ended.
-	 */
+	/* Starts what was submitted, waits up to @timeout, and counts what has ended. */
 	unsigned (*wait)(struct backend *backend, uint64_t timeout);
 };
 

@@ -30,8 +30,7 @@ static void read_as(reader_fn *read, const char *before, const uint8_t *data, si
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-	/* That would name a key file, which might be any file of this machine. JSON can escape it.
-	 */
+	/* That would name a key file, which could be any file here. JSON can escape it. */
 	if (memchr(data, '@', size) || memmem(data, size, "0040", 4))
 		return 0;
 	read_as(setup_read_discovery_conf, "", data, size, "");

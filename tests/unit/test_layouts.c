@@ -1,5 +1,4 @@
-/* Our wire structures and constants, against libnvme's independent reading of the same standards.
- */
+/* Our wire structures and constants, against libnvme's own reading of the same standards. */
 #include <criterion/criterion.h>
 #include <nvme/types.h>
 

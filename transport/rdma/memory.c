@@ -91,8 +91,7 @@ int arena_create(struct link *link, struct ibv_pd *pd, unsigned access, struct a
 	arena->taken = calloc(arena->region.size / UNIT, 1);
 	if (!arena->taken)
 		return link_fail(link, -ENOMEM, "out of memory");
-	/* Two of the largest commands fit at once, so that one can move while the other is copied.
-	 */
+	/* Two of the largest commands fit at once: one moves while the other is copied. */
 	while (link->config.max_transfer > MAX(size / 2, SMALLEST_ARENA))
 		link->config.max_transfer /= 2;
 	return 0;

@@ -75,8 +75,7 @@ int connection_establish(struct connection *connection, uint64_t deadline)
 {
 	struct link *link = connection->link;
 	const struct link_options *options = link->config.options;
-	/* HPDA stays 0: we gain nothing from padding, and Linux's target refuses any other value.
-	 */
+	/* HPDA stays 0: padding gains us nothing, and Linux's target refuses any other. */
 	struct pdu_initialize request = {
 		.header = { .type = PDU_ICREQ,
 			    .hlen = sizeof(request),

@@ -147,8 +147,7 @@ static int dial(struct socket_stream *sock, uint64_t deadline)
 		getsockopt(sock->fd, SOL_SOCKET, SO_ERROR, &failure, &size);
 	if (rc || failure)
 		return fail_to_connect(link, rc ? rc : -failure);
-	/* Older kernels' io_uring hands EAGAIN back for a non-blocking socket instead of waiting.
-	 */
+	/* Older kernels' io_uring gives EAGAIN for a non-blocking socket, and does not wait. */
 	fcntl(sock->fd, F_SETFL, 0);
 	sock->connected = true;
 	return 0;

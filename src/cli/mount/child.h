@@ -1,5 +1,4 @@
-/* The command that run starts. It is forked early, so it inherits nothing of the mount's process.
- */
+/* The command that run starts. It is forked early, to inherit nothing of the mount's process. */
 #pragma once
 
 #include <sys/types.h>

@@ -141,7 +141,6 @@ int mountpoint_prepare(const char *path, struct mountpoint *mountpoint, struct e
 	if (is_fuse_descriptor(path, mountpoint))
 		return 0;
 	rc = mountpoint_find(path, mountpoint, error);
-
 	if (!rc && mountpoint->is_ours)
 		rc = clear_dead_mount(mountpoint, error);
 	if (rc)

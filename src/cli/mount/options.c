@@ -1,6 +1,5 @@
 /* The options of mounting. -o is as in fstab: the kernel's flags, and each of our long options. */
 #include <stdio.h>
-
 #include <stdlib.h>
 
 #include "cli/mount/mounting.h"
