@@ -5,7 +5,9 @@
 #include "transport/tcp/tls.h"
 
 #define ADMIN_BUFFER (32 * KIB)
-#define IO_BUFFER (256 * KIB)
+/* Sending starts sooner with a small buffer, and receiving needs fewer calls with a large one. */
+#define SEND_BUFFER (256 * KIB)
+#define RECEIVE_BUFFER MIB
 #define RECORD_OVERHEAD 512
 
 static struct tls_stream *to_tls(struct stream *stream)
@@ -191,11 +193,12 @@ static void tls_close(struct stream *stream)
 struct tls_stream *tls_stream_create(struct link *link, struct stream *lower, SSL *ssl)
 {
 	static const struct stream_ops ops = { tls_send, tls_receive, tls_close };
-	size_t size = link->config.qid ? IO_BUFFER : ADMIN_BUFFER;
+	size_t send_size = link->config.qid ? SEND_BUFFER : ADMIN_BUFFER;
+	size_t receive_size = link->config.qid ? RECEIVE_BUFFER : ADMIN_BUFFER;
 	struct tls_stream *tls = calloc(1, sizeof(*tls));
 	BIO *inner;
 
-	if (!tls || !BIO_new_bio_pair(&inner, size, &tls->network, size)) {
+	if (!tls || !BIO_new_bio_pair(&inner, send_size, &tls->network, receive_size)) {
 		free(tls);
 		return NULL;
 	}
