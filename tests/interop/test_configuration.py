@@ -18,7 +18,7 @@ def nvme(*arguments):
 def test_a_config_json_that_nvme_cli_wrote(product, target):
     plain, locked = target.subsystem("plain"), target.subsystem("locked")
     locked.allow(HOSTNQN, dhchap_key=chap_key("host", 1))
-    path = product.scratch("config.json")
+    config = product.scratch("config.json")
     for subsystem, transport, options in [
         (plain, "rdma", ["-Q32"]),
         (locked, "tcp", ["-gG", "-S", chap_key("host", 1)]),
@@ -27,14 +27,15 @@ def test_a_config_json_that_nvme_cli_wrote(product, target):
         port = target.port(subsystem, transport=transport)
         where = ["-t", transport, "-a", port.host, "-s", port.service, "-n", subsystem.nqn]
         nvme("connect", *where, *AS_HOST, "-i1", *options)
-    path.write_text("[]")
-    nvme("config", "--scan", "--update", "--config", path)
+    config.write_text("[]")
+    nvme("config", "--scan", "--update", "--config", config)
     nvme("disconnect-all")
 
-    subsystems = product.mount("--config", path).status()["subsystems"]
+    subsystems = product.mount("--config", config).status()["subsystems"]
     assert [
-        (subsystem["nqn"], subsystem["paths"][0]["transport"], subsystem["paths"][0]["hostnqn"])
+        (subsystem["subnqn"], path["transport"], path["hostnqn"])
         for subsystem in subsystems
+        for path in subsystem["paths"]
     ] == [(locked.nqn, "tcp", HOSTNQN), (plain.nqn, "rdma", HOSTNQN)]
 
 
