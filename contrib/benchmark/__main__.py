@@ -1,19 +1,26 @@
 import argparse
+from pathlib import Path
 
 from .copy import compare_with_nbdcopy
 from .costs import measure_costs
+from .distance import measure_distance
+from .idle import measure_idle
 from .loads import LOADS
 from .peers import compare_with_peers
 from .rdma import compare_with_kernel
 from .recovery import measure_recovery
 from .scale import measure_scale
+from .tools import compare_everyday_tools
 
 PARTS = {
     "peers": compare_with_peers,
+    "tools": compare_everyday_tools,
     "copy": compare_with_nbdcopy,
+    "costs": measure_costs,
+    "distance": measure_distance,
+    "idle": measure_idle,
     "recovery": measure_recovery,
     "scale": measure_scale,
-    "costs": measure_costs,
     "rdma": compare_with_kernel,
 }
 
@@ -36,6 +43,7 @@ def main() -> None:
         default=[],
         help="for nvmefuse mount, as in --option=--data-digest",
     )
+    parser.add_argument("--chart", type=Path, help="an SVG file, in which the peers part is drawn")
     settings = parser.parse_args()
     for name in settings.part or [part for part in PARTS if part != "rdma"]:
         PARTS[name](settings)

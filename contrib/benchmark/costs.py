@@ -30,5 +30,5 @@ def measure_costs(settings: argparse.Namespace) -> None:
     rows = [["Load, as a share of plain io_uring", *names]]
     for load, result in results.items():
         shares = (result[name].rate / result["plain"].rate for name in names)
-        rows.append([load.title.rpartition(" (")[0], *(f"{share:.2f}" for share in shares)])
+        rows.append([load.name, *(f"{share:.2f}" for share in shares)])
     print_table(rows)

@@ -19,6 +19,11 @@ class Load:
     depth: int = 1
     threads: int = 1
 
+    @property
+    def name(self) -> str:
+        """The title without its unit."""
+        return self.title.partition(" (")[0]
+
 
 LOADS = [
     Load("read1", "4 KiB random read, depth 1 (IOPS)", "randread", "4k"),

@@ -2,6 +2,7 @@
 import argparse
 import time
 
+from .chart import draw_chart
 from .contenders import Arena, fill, memory_kib
 from .loads import chosen_loads, measure
 from .report import figure, print_table
@@ -23,19 +24,22 @@ def compare_with_peers(settings: argparse.Namespace) -> None:
 
     rates = [["Load", "nvmefuse", *PEERS, "ceiling", "x better peer", "of ceiling"]]
     costs = [["Load", "CPU µs", "peers' least", "p99 µs", "peers' least"]]
+    bars = {}
     for load, result in results.items():
         rate = result["nvmefuse"].rate
+        better = max(result[peer].rate for peer in PEERS)
+        bars[load.name] = [figures.rate / better for figures in result.values()]
         rates.append(
             [
                 load.title,
                 *(figure(figures.rate) for figures in result.values()),
-                f"{rate / max(result[peer].rate for peer in PEERS):.2f}",
+                f"{rate / better:.2f}",
                 f"{rate / result['ceiling'].rate:.0%}",
             ]
         )
         costs.append(
             [
-                load.title.rpartition(" (")[0],
+                load.name,
                 figure(result["nvmefuse"].cpu_us),
                 figure(min(result[peer].cpu_us for peer in PEERS)),
                 figure(result["nvmefuse"].p99_us),
@@ -45,3 +49,5 @@ def compare_with_peers(settings: argparse.Namespace) -> None:
     print_table(rates)
     print_table(costs)
     print(f"Resident memory: {peak:.1f} MiB at most, {idle:.1f} MiB when idle again.\n")
+    if settings.chart:
+        draw_chart(settings.chart, [contender.name for contender in contenders], bars)

@@ -1,12 +1,18 @@
-"""A piece of network between a host and a target on loopback, which can be reset."""
+"""A piece of network between a host and a target on loopback, which can be long or be reset."""
 import contextlib
+import queue
 import socket
 import threading
+import time
+
+# Bytes, and the time at which they arrive. No bytes are the end.
+Wire = queue.SimpleQueue[tuple[bytes, float]]
 
 
 class Relay:
-    def __init__(self, target: str) -> None:
+    def __init__(self, target: str, delay_seconds: float = 0) -> None:
         self.target_port = int(target.rpartition(":")[2])
+        self.delay_seconds = delay_seconds
         self.listener = socket.create_server(("127.0.0.1", 0))
         self.address = f"127.0.0.1:{self.listener.getsockname()[1]}"
         self.host_sides: list[socket.socket] = []
@@ -19,13 +25,22 @@ class Relay:
             self.host_sides.append(host)
             for source, sink in (host, target), (target, host):
                 sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                threading.Thread(target=self._pump, args=[source, sink], daemon=True).start()
+                wire = Wire()
+                threading.Thread(target=self._take, args=[source, wire], daemon=True).start()
+                threading.Thread(target=self._deliver, args=[wire, sink], daemon=True).start()
 
-    def _pump(self, source: socket.socket, sink: socket.socket) -> None:
+    def _take(self, source: socket.socket, wire: Wire) -> None:
         with contextlib.suppress(OSError):
-            while data := source.recv(1 << 20):
+            while data := source.recv(1 << 18):
+                wire.put((data, time.monotonic() + self.delay_seconds))
+        wire.put((b"", 0))
+
+    def _deliver(self, wire: Wire, sink: socket.socket) -> None:
+        with contextlib.suppress(OSError):
+            for data, due in iter(wire.get, (b"", 0)):
+                if (early := due - time.monotonic()) > 0:
+                    time.sleep(early)
                 sink.sendall(data)
-        with contextlib.suppress(OSError):
             sink.shutdown(socket.SHUT_RDWR)
 
     def reset(self) -> None:
