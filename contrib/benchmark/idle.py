@@ -28,7 +28,7 @@ def compare_starts(settings: argparse.Namespace, target: str, port: int) -> None
         with Arena() as arena:
             mounts = arena.nvmefuse([target], *settings.option), arena.nbdfuse(port)
             starts.append([mount.start_seconds * 1000 for mount in mounts])
-    ours, theirs = map(statistics.median, zip(*starts))
+    ours, theirs = (statistics.median(column) for column in zip(*starts))
     print_table(
         [
             ["Starting", "nvmefuse", "nbdfuse", "ratio"],
