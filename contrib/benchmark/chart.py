@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Mapping, Sequence
 
 SCRIPT = """
-set terminal svg size 860,360 font "sans-serif,13" background "white"
+set terminal svg size 940,360 font "sans-serif,12" background "white"
 set style data histograms
 set style histogram clustered gap 1
 set style fill solid noborder
