@@ -240,9 +240,9 @@ Those that mean nothing here, such as *-W*, *-P*, *-D*, *--keyring* and
 	Never write.
 
 *--cache*
-	Use the page cache, with readahead. Writes still return only once the target
-	has them. The cache lasts while the file is open, and does not see other
-	hosts' writes.
+	Use the page cache, whose readahead speeds up programs that read in small
+	steps, such as *cat*. Writes still return only once the target has them. The
+	cache lasts while the file is open, and does not see other hosts' writes.
 
 *--allow-other*
 	Let other users in, root among them, as far as the files' modes allow. An
