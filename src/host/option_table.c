@@ -56,14 +56,14 @@ static bool to_duration(const char *value, uint64_t *duration)
 {
 	char whole[16];
 	char *fraction = NULL;
-	uint64_t number;
+	uint64_t number = 0;
 
 	if (!text_copy(whole, sizeof(whole), value))
 		return false;
 	fraction = strchr(whole, '.');
 	if (fraction)
 		*fraction++ = '\0';
-	if (!text_to_number(whole, MAX_SECONDS, &number))
+	if (*value != '.' && !text_to_number(whole, MAX_SECONDS, &number))
 		return false;
 	*duration = number * SECOND;
 	if (!fraction)

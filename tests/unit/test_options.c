@@ -73,6 +73,8 @@ Test(options, times_are_seconds)
 	options_init(&options);
 	cr_assert_eq(set(&options, "io_timeout", "1.25"), 0);
 	cr_assert_eq(options.io_timeout, 1250 * MILLISECOND);
+	cr_assert_eq(set(&options, "io_timeout", ".2"), 0);
+	cr_assert_eq(options.io_timeout, 200 * MILLISECOND);
 	cr_assert_eq(set(&options, "ctrl-loss-tmo", "-1"), 0);
 	cr_assert_eq(options.ctrl_loss, NEVER);
 	cr_assert_eq(set(&options, "fast-io-fail-tmo", "0"), 0);
@@ -86,6 +88,8 @@ Test(options, bad_values_are_refused)
 	static const char *const cases[][2] = {
 		{ "io-timeout", "0" },
 		{ "io-timeout", "5s" },
+		{ "ctrl-loss-tmo", "." },
+		{ "ctrl-loss-tmo", "" },
 		{ "io-timeout", "-1" },
 		{ "io-timeout", NULL },
 		{ "queue-size", "1" },
