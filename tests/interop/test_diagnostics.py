@@ -3,14 +3,15 @@ import errno
 import json
 import os
 import random
+import subprocess
 from pathlib import Path
 
 import pytest
 
-from interop.nvmet import ADDRESS
+from interop.nvmet import ADDRESS, Port
 from interop.test_security import nvme
 from support.keys import AS_HOST, HOSTNQN, chap_key
-from support.product import MIB, errno_of, wait_for
+from support.product import MIB, NVMEFUSE, errno_of, wait_for
 
 only_tcp = pytest.mark.setups("tcp")
 OTHER_HOST = ("--hostnqn", "nqn.2026-01.org.example:other")
@@ -99,15 +100,22 @@ def test_json_is_nvme_clis(product, target, kernel_device):
     assert product.json("ana-log", uri)["ANA DESC LIST "] == theirs["ANA DESC LIST "]
     theirs = json.loads(nvme("error-log", controller, "-o", "json"))
     assert product.json("error-log", uri)["errors"][-1] == theirs["errors"][-1]
+    effects_log = ["get-log", "--log-id=5", "--log-len=4096"]
+    identify_namespace = ["admin-passthru", "--opcode=6", "-n1", "--read", "--data-len=4096"]
+    for line in effects_log, identify_namespace:
+        ours = subprocess.check_output([NVMEFUSE, *line, "-b", uri, *AS_HOST])
+        assert any(ours) and ours == subprocess.check_output(["nvme", *line, "-b", controller])
 
 
 @pytest.mark.newer_kernel
 def test_reservations(product, target, kernel_device):
     subsystem = target.subsystem()
     subsystem.namespace(size=MIB, resv_enable=1)
-    port = target.port(subsystem)
-    uri = f"{port.uri}/{subsystem.nqn}"
-    _, namespace = kernel_device(port, subsystem)
+    uri = f"{target.port(subsystem).uri}/{subsystem.nqn}"
+    # The kernel's initiator cannot connect over TCP without inline data, so it gets its own port.
+    usual_port = Port(target, target.transport, ADDRESS)
+    usual_port.publish(subsystem)
+    _, namespace = kernel_device(usual_port, subsystem)
     product.run("resv-register", uri, *AS_HOST, "--nrkey=0x1234")
     product.run("resv-acquire", uri, *AS_HOST, "--crkey=0x1234", "--rtype=1")
     report = assert_same(product, uri, "resv-report", namespace)
