@@ -92,6 +92,7 @@ cli_sources = files(
   'cli/mount/child.c',
   'cli/mount/clients.c',
   'cli/mount/control.c',
+  'cli/mount/fusermount.c',
   'cli/mount/mount.c',
   'cli/mount/mounting.c',
   'cli/mount/mountpoint.c',

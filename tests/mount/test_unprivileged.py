@@ -54,6 +54,22 @@ def test_through_fusermount3(user, address, disk):
     user.check_copy(disk)
 
 
+def test_umount_gives_fusermount3s_reason(user, address):
+    reason = "fusermount3: failed to open /etc/mtab: No such file or directory"
+    broken = user.home / "broken"
+    broken.mkdir()
+    (broken / "fusermount3").write_text(f"#!/bin/sh\necho '{reason}' >&2\nexit 1\n")
+    (broken / "fusermount3").chmod(0o755)
+    in_use, other = user.sh(
+        f"""nvmefuse mount {address} nvme >/dev/null
+        trap 'nvmefuse umount nvme' EXIT
+        ! nvmefuse umount nvme 2>&1 <nvme/nvme0n1
+        ! PATH={broken}:$PATH nvmefuse umount nvme 2>&1"""
+    ).splitlines()
+    assert "is in use" in in_use
+    assert other == f"nvmefuse: cannot unmount {user.home}/nvme: {reason}"
+
+
 @pytest.mark.slow
 def test_on_a_descriptor_that_another_process_mounted(user, address, disk):
     (user.home / "helper.py").write_text(MOUNT_AND_HAND_OVER)

@@ -2,17 +2,16 @@
 
 #include <fcntl.h>
 #include <libmount.h>
-#include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
 #include <sys/statfs.h>
 #include <sys/sysmacros.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include "cli/log.h"
+#include "cli/mount/fusermount.h"
 #include "util/text.h"
 #include "util/text_file.h"
 
@@ -167,27 +166,15 @@ static int busy(const struct mountpoint *mountpoint, struct error *error)
 			 text_escape(mountpoint->path).string);
 }
 
-static int run_fusermount(const struct mountpoint *mountpoint, bool lazy, struct error *error)
+static int unmount_unprivileged(const struct mountpoint *mountpoint, bool lazy, struct error *error)
 {
-	char *argv[] = { "fusermount3", lazy ? "-uzq" : "-uq", "--", (char *)mountpoint->path,
-			 NULL };
-	int status;
-	pid_t pid;
-	int rc = posix_spawnp(&pid, argv[0], NULL, NULL, argv, environ);
+	int rc = fusermount_unmount(mountpoint->path, lazy, error);
 
-	if (rc)
-		return error_set(error, -rc,
-				 "cannot run fusermount3: %s; install the package fuse3",
-				 strerror(rc));
-	if (waitpid(pid, &status, 0) == pid && status == 0)
-		return 0;
-	if (mountpoint->owner != getuid())
+	if (rc == -EPERM && mountpoint->owner != getuid())
 		return error_set(error, -EPERM,
 				 "%s was mounted by another user, who must unmount it",
 				 text_escape(mountpoint->path).string);
-	return lazy ? error_set(error, -EPERM, "fusermount3 cannot unmount %s",
-				text_escape(mountpoint->path).string)
-		    : busy(mountpoint, error);
+	return rc == -EBUSY ? busy(mountpoint, error) : rc;
 }
 
 int mountpoint_unmount(const struct mountpoint *mountpoint, bool lazy, struct error *error)
@@ -195,7 +182,7 @@ int mountpoint_unmount(const struct mountpoint *mountpoint, bool lazy, struct er
 	if (umount2(mountpoint->path, UMOUNT_NOFOLLOW | (lazy ? MNT_DETACH : 0)) == 0)
 		return 0;
 	if (errno == EPERM)
-		return run_fusermount(mountpoint, lazy, error);
+		return unmount_unprivileged(mountpoint, lazy, error);
 	if (errno == EBUSY)
 		return busy(mountpoint, error);
 	return error_from_errno(error, "cannot unmount %s", text_escape(mountpoint->path).string);
