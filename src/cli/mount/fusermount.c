@@ -44,7 +44,7 @@ int fusermount_unmount(const char *path, bool lazy, struct error *error)
 	char *argv[] = { "fusermount3", lazy ? "-uz" : "-u", "--", (char *)path, NULL };
 	int complaints[2];
 	int status;
-	pid_t pid;
+	pid_t pid = 0;
 	int rc;
 
 	if (pipe2(complaints, O_CLOEXEC | O_NONBLOCK) < 0)
