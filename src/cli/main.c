@@ -1,4 +1,5 @@
 #include <fcntl.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -147,6 +148,8 @@ int main(int argc, char **argv)
 	const struct cli_command *command;
 
 	open_standard_descriptors();
+	/* If our parent left it ignored, the kernel would throw our children's statuses away. */
+	signal(SIGCHLD, SIG_DFL);
 	if (argc < 2) {
 		print_overview(stderr);
 		return EXIT_USAGE;

@@ -105,3 +105,11 @@ def test_wrong_usage(product, arguments, words):
 @pytest.mark.parametrize("command", ["umount", "status"])
 def test_not_a_mount(product, command):
     assert "is not mounted on" in product.error(command, product.mountpoint())
+
+
+def test_statuses_survive_a_parent_that_ignores_sigchld(product, port, refusal):
+    ignoring = ["env", "--ignore-signal=CHLD"]
+    assert "has no subsystem" in refusal(f"{port.target}-typo", prefix=ignoring)
+    command = ["sh", "-c", "exit 7"]
+    product.run("run", port.target, product.mountpoint(), "--", *command, status=7, prefix=ignoring)
+    assert "ok    user namespaces" in product.run("doctor", prefix=ignoring).stdout

@@ -37,8 +37,6 @@ int child_prepare(struct child *child, char **program, struct error *error)
 
 	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0)
 		return error_from_errno(error, "cannot make a socket");
-	/* If it is ignored, the kernel throws the child's status away. */
-	signal(SIGCHLD, SIG_DFL);
 	child->pid = fork();
 	if (child->pid < 0)
 		return error_from_errno(error, "cannot start a process");

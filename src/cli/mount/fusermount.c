@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <limits.h>
-#include <signal.h>
 #include <spawn.h>
 #include <string.h>
 #include <sys/wait.h>
@@ -49,8 +48,6 @@ int fusermount_unmount(const char *path, bool lazy, struct error *error)
 
 	if (pipe2(complaints, O_CLOEXEC | O_NONBLOCK) < 0)
 		return error_from_errno(error, "cannot run fusermount3");
-	/* If our parent ignored this, there would be no status to wait for. */
-	signal(SIGCHLD, SIG_DFL);
 	rc = spawn(argv, complaints[1], &pid);
 	close(complaints[1]);
 	if (rc)
