@@ -1,0 +1,15 @@
+cli_sources += files(
+  'background.c',
+  'child.c',
+  'clients.c',
+  'control.c',
+  'fusermount.c',
+  'mount.c',
+  'mounting.c',
+  'mountpoint.c',
+  'options.c',
+  'run.c',
+  'server.c',
+  'status.c',
+  'umount.c',
+)
