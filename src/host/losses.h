@@ -1,0 +1,38 @@
+/* Acknowledged writes that are gone, or that we cannot vouch for. Any thread may use this. */
+#pragma once
+
+#include "host/write_log.h"
+
+#define MAX_LOST_RANGES 32
+
+/* In ascending order. Where there would be too many, neighbours are joined over their gap. */
+struct lost_ranges {
+	struct block_range list[MAX_LOST_RANGES + 1];
+	unsigned count;
+};
+
+struct losses {
+	pthread_mutex_t mutex;
+	struct lost_ranges ranges; /* that have not been written again */
+	atomic_bool has_ranges;
+	_Atomic uint64_t events;
+	_Atomic uint64_t reported; /* how many of the events some caller has been told of */
+};
+
+void lost_ranges_add(struct lost_ranges *ranges, struct block_range range);
+
+void losses_init(struct losses *losses);
+
+/* One event. */
+void losses_add(struct losses *losses, const struct lost_ranges *ranges);
+void losses_overwritten(struct losses *losses, struct block_range range);
+struct lost_ranges losses_ranges(struct losses *losses);
+
+/* Whether there are events beyond *@seen, which is brought up to date. */
+bool losses_report(struct losses *losses, _Atomic uint64_t *seen);
+
+/* A loss is behind us once a caller has been told, and its blocks have been written again. */
+static inline bool losses_remain(const struct losses *losses)
+{
+	return losses->has_ranges || losses->reported < losses->events;
+}
