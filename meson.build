@@ -29,6 +29,10 @@ rdma_dependencies = [
   dependency('libibverbs', required: get_option('rdma')),
   dependency('librdmacm', required: get_option('rdma')),
 ]
+xxhash = dependency('libxxhash', version: '>= 0.8')
+if cc.has_function('XXH3_64bits_dispatch', prefix: '#include <xxh_x86dispatch.h>', dependencies: xxhash)
+  add_project_arguments('-DHAVE_XXH_DISPATCH', language: 'c')
+endif
 core_dependencies = [
   rdma_dependencies,
   dependency('threads'),
@@ -36,6 +40,7 @@ core_dependencies = [
   dependency('libisal'),
   dependency('openssl', version: '>= 3.0'),
   dependency('uuid'),
+  xxhash,
 ]
 cli_dependencies = [
   dependency('fuse3', version: '>= 3.14'),

@@ -23,7 +23,7 @@ static void on_done(struct block_request *block, int result)
 {
 	struct call *call = container_of(block, struct call, block);
 
-	call->done(call->context, result);
+	call->done(call->context, block_result_with_losses(block, result, &block->ns->losses_seen));
 	free(call);
 }
 

@@ -11,36 +11,86 @@
 
 static void proceed(struct operation *operation);
 
-static void retire(struct operation *operation, bool locked)
+static void retire(struct operation *operation)
 {
 	struct worker *worker = operation->worker;
 
-	if (locked)
-		range_release(operation->ns->write_lock, &operation->range);
 	pool_put(&worker->pool, operation, sizeof(*operation));
 	worker_release(worker);
 }
 
-static void on_ghosts_gone(struct ns_command *fence)
+static void raise_to(_Atomic uint64_t *time, uint64_t least)
 {
-	retire(container_of(fence, struct operation, first.command), true);
+	uint64_t seen = *time;
+
+	while (seen < least && !atomic_compare_exchange_weak(time, &seen, least))
+		continue;
+}
+
+/* A write that has failed keeps its blocks, without its caller, while its ghost may land. */
+static void await_ghost(struct loop_task *task)
+{
+	struct operation *operation = container_of(task, struct operation, turn_task);
+	struct worker *worker = operation->worker;
+
+	if (worker->host->aborting) {
+		raise_to(&worker->host->ghosts_until, operation->ghost_until);
+	} else if (loop_now(worker->loop) < operation->ghost_until) {
+		worker_park(worker, task, operation->ghost_until);
+		return;
+	}
+	range_release(operation->ns->write_lock, &operation->range);
+	retire(operation);
+}
+
+static void on_flushed(struct ns_flush *flush)
+{
+	struct operation *operation = container_of(flush, struct operation, flush);
+	struct block_request *request = operation->request;
+	int result = flush->result;
+
+	request->reports_loss = flush->reports_loss;
+	retire(operation);
+	request->done(request, result);
+}
+
+static void flush(struct operation *operation)
+{
+	operation->flush = (struct ns_flush){ .ns = operation->ns,
+					      .cancelled = &operation->request->cancelled,
+					      .done = on_flushed };
+	ns_flush(operation->worker, &operation->flush);
+}
+
+/*
+ * Linux's target ignores FUA on Write Zeroes. And a program that only writes synchronously has no
+ * other call by which to hear of what a lost controller took along.
+ */
+static bool needs_flush(const struct operation *operation)
+{
+	const struct write_log *log = &operation->ns->log;
+
+	return operation->request->durable &&
+	       (log->in_doubt || (operation->used_write_zeroes && log->has_writes));
 }
 
 static void finish(struct operation *operation)
 {
 	struct block_request *request = operation->request;
 	struct worker *worker = operation->worker;
-	bool is_write = request->op == BLOCK_WRITE;
 	int result = operation->result;
 
-	if (result && is_write && worker->host->aborting)
-		worker->host->aborted_writes++;
-	if (operation->ghost_until > loop_now(worker->loop)) {
-		operation->first.command =
-			(struct ns_command){ .ns = operation->ns, .done = on_ghosts_gone };
-		ns_fence(worker, &operation->first.command, operation->ghost_until);
+	if (request->op == BLOCK_READ) {
+		retire(operation);
+	} else if (!result && needs_flush(operation)) {
+		range_release(operation->ns->write_lock, &operation->range);
+		flush(operation);
+		return;
 	} else {
-		retire(operation, is_write);
+		if (result && worker->host->aborting)
+			worker->host->aborted_writes++;
+		operation->turn_task.run = await_ghost;
+		await_ghost(&operation->turn_task);
 	}
 	request->done(request, result);
 }
@@ -70,7 +120,7 @@ static bool can_start_over(struct operation *operation, const struct ns_command 
 
 static void on_piece_done(struct ns_command *command);
 
-static void write_back(struct piece *piece)
+static void write_back(struct piece *piece, uint64_t checksum_before)
 {
 	struct operation *operation = piece->operation;
 	struct ns_command *command = &piece->command;
@@ -82,6 +132,8 @@ static void write_back(struct piece *piece)
 		.offset = command->offset,
 		.length = command->length,
 		.data = piece->bounce,
+		.is_merged = true,
+		.checksum_before = checksum_before,
 		.cancelled = command->cancelled,
 		.done = on_piece_done,
 	};
@@ -94,14 +146,18 @@ static void on_piece_done(struct ns_command *command)
 	struct operation *operation = piece->operation;
 
 	operation->ghost_until = MAX(operation->ghost_until, command->ghost_until);
+	operation->used_write_zeroes |= command->opcode == OP_WRITE_ZEROES;
 	if (command->result && can_start_over(operation, command)) {
 		operation->start_over = true;
 	} else if (command->result) {
 		operation->result = operation->result ? operation->result : command->result;
 	} else if (piece->bounce && command->opcode == OP_READ) {
+		bool is_write = operation->request->op == BLOCK_WRITE;
+		uint64_t checksum = is_write ? block_checksum(piece->bounce, command->length) : 0;
+
 		split_merge(operation, piece);
-		if (operation->request->op == BLOCK_WRITE) {
-			write_back(piece);
+		if (is_write) {
+			write_back(piece, checksum);
 			return;
 		}
 	}
@@ -120,13 +176,12 @@ static int send_next(struct operation *operation)
 		return -ENOMEM;
 	*piece = (struct piece){
 		.command = { .ns = operation->ns,
-			     .opcode = OP_FLUSH,
 			     .cancelled = &request->cancelled,
 			     .done = on_piece_done },
 		.operation = operation,
 	};
 	operation->in_flight++;
-	if (request->op != BLOCK_FLUSH && !split_next(operation, piece)) {
+	if (!split_next(operation, piece)) {
 		drop(piece);
 		return -ENOMEM;
 	}
@@ -216,15 +271,32 @@ int block_submit(struct worker *worker, struct block_request *request)
 		.turn_task.run = on_turn,
 	};
 	worker->operations++;
+	if (request->op == BLOCK_FLUSH) {
+		flush(operation);
+		return 0;
+	}
 	if (request->op == BLOCK_WRITE && !lock_blocks(operation))
 		return 0;
-	if (request->op == BLOCK_FLUSH)
-		operation->result = send_next(operation);
-	else
-		send_more(operation);
+	send_more(operation);
 	if (!operation->in_flight)
 		loop_defer(worker->loop, &operation->turn_task);
 	return 0;
+}
+
+uint64_t block_device_losses_reported(const struct ns *ns)
+{
+	return ns->losses.reported;
+}
+
+int block_result_with_losses(const struct block_request *request, int result,
+			     _Atomic uint64_t *seen)
+{
+	bool promises = request->op == BLOCK_FLUSH || request->durable;
+
+	/* Another error must not use the news up, or a second try would succeed. */
+	if (!promises || (result && !request->reports_loss))
+		return result;
+	return losses_report(&request->ns->losses, seen) && !result ? -EIO : result;
 }
 
 uint64_t block_device_size(const struct ns *ns)

@@ -27,6 +27,8 @@ struct block_request {
 	 * path. */
 	atomic_bool cancelled;
 
+	bool reports_loss; /* for block_result_with_losses() */
+
 	/* 0 or a negative errno: all of it is done, or it has failed. */
 	void (*done)(struct block_request *request, int result);
 };
@@ -36,6 +38,16 @@ struct block_request {
  * if done() will not follow. Writes that share a block take effect in the order of these calls.
  */
 int block_submit(struct worker *worker, struct block_request *request);
+
+/*
+ * Whoever asks for flushes and durable writes keeps a count of the losses that it has seen, which
+ * starts from this. So it hears once of each later loss, and of any that nobody has heard of yet.
+ */
+uint64_t block_device_losses_reported(const struct ns *ns);
+
+/* In done(): the result for a caller who has seen *@seen. */
+int block_result_with_losses(const struct block_request *request, int result,
+			     _Atomic uint64_t *seen);
 
 uint64_t block_device_size(const struct ns *ns);
 uint32_t block_device_block_size(const struct ns *ns);

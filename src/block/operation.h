@@ -22,10 +22,12 @@ struct operation {
 	unsigned in_flight;
 	int result;
 	bool start_over;
+	bool used_write_zeroes;
 	uint64_t ghost_until;
 
 	struct range range; /* held by a write, in whole blocks */
 	struct loop_task turn_task;
+	struct ns_flush flush;
 	struct piece first; /* most requests need no other */
 };
 

@@ -28,7 +28,22 @@ static void add_hex(json_object *object, const char *key, const uint8_t *bytes, 
 		json_add_string(object, key, text_hex(bytes, count).string);
 }
 
-static void add_namespace(json_object *array, const struct ns *ns)
+static void add_losses(json_object *object, struct ns *ns)
+{
+	struct lost_ranges ranges = losses_ranges(&ns->losses);
+	uint64_t block_size = ns->identity.block_size;
+	json_object *array = json_add_array(object, "lost_ranges");
+
+	json_add_number(object, "write_losses", ns->losses.events);
+	for (const struct block_range *lost = ranges.list; ranges.count--; lost++) {
+		json_object *range = json_append_object(array);
+
+		json_add_number(range, "offset", lost->start * block_size);
+		json_add_number(range, "length", (lost->end - lost->start) * block_size);
+	}
+}
+
+static json_object *add_namespace(json_object *array, const struct ns *ns)
 {
 	const struct subsystem *subsystem = ns->subsystem;
 	json_object *object = json_append_object(array);
@@ -55,13 +70,17 @@ static void add_namespace(json_object *array, const struct ns *ns)
 		json_add_string(path, "state", ctrl_state_name(subsystem->paths[index]));
 		json_add_string(path, "ana_state", ana_state_name(ns->ana[index]));
 	}
+	return object;
 }
 
-static void add_namespaces(json_object *array, const struct subsystem *subsystem)
+static void add_namespaces(json_object *array, const struct subsystem *subsystem, bool with_losses)
 {
 	for (size_t i = 0; i < subsystem->namespace_count; i++) {
-		if (subsystem->namespaces[i]->state == NS_PRESENT)
-			add_namespace(array, subsystem->namespaces[i]);
+		struct ns *ns = subsystem->namespaces[i];
+		json_object *object = ns->state == NS_PRESENT ? add_namespace(array, ns) : NULL;
+
+		if (object && with_losses)
+			add_losses(object, ns);
 	}
 }
 
@@ -142,7 +161,7 @@ static void add_subsystem(json_object *array, const struct subsystem *subsystem)
 	paths = json_add_array(object, "paths");
 	for (unsigned i = 0; i < subsystem->path_count; i++)
 		add_path(paths, subsystem->paths[i]);
-	add_namespaces(json_add_array(object, "namespaces"), subsystem);
+	add_namespaces(json_add_array(object, "namespaces"), subsystem, true);
 }
 
 static void add_finder(json_object *array, const struct finder *finder)
@@ -189,7 +208,7 @@ static int list_all(void *argument)
 	struct listing *listing = argument;
 
 	list_for_each(subsystem, &listing->host->subsystems, struct subsystem, link)
-		add_namespaces(listing->array, subsystem);
+		add_namespaces(listing->array, subsystem, false);
 	return 0;
 }
 

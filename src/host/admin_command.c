@@ -3,7 +3,6 @@
 
 #define ADMIN_RETRIES 5
 #define LOG_PIECE (256 * KIB)
-#define LOG_RETAIN_EVENT (1U << 15)
 
 /* Many targets leave DNR clear on lasting errors, so only a stated reason earns a retry. */
 static bool worth_retrying(uint16_t status)
@@ -84,19 +83,11 @@ int admin_get_log(struct admin *admin, uint8_t log, uint32_t nsid, uint64_t offs
 
 	for (size_t done = 0; done < length && !rc; done += limit) {
 		uint32_t piece = (uint32_t)MIN(limit, length - done);
-		uint32_t dwords = piece / 4 - 1;
 		uint32_t retain = done + piece < length ? LOG_RETAIN_EVENT : 0;
 		struct command command = { .capsule = { .data = (char *)data + done,
 							.length = piece } };
 
-		command.capsule.sqe = (struct sqe){
-			.opcode = OP_GET_LOG_PAGE,
-			.nsid = htole32(nsid),
-			.cdw10 = htole32(dwords << 16 | retain | log),
-			.cdw11 = htole32(dwords >> 16),
-			.cdw12 = htole32((uint32_t)(offset + done)),
-			.cdw13 = htole32((offset + done) >> 32),
-		};
+		command.capsule.sqe = get_log_sqe(retain | log, nsid, offset + done, piece);
 		rc = admin_execute(admin, &command, "Get Log Page", error);
 	}
 	return rc;

@@ -27,42 +27,9 @@ static void drain(struct host *host)
 		fiber_call(host->workers[i].loop, await_idle, &host->workers[i]);
 }
 
-static void on_flushed(struct ns_command *command)
+static int flush_all(void *host)
 {
-	worker_release(command->origin);
-}
-
-static void start_flush(struct loop_task *task)
-{
-	struct ns_command *command = container_of(task, struct ns_command, task);
-
-	command->origin->operations++;
-	ns_submit(command->origin, command);
-}
-
-static bool needs_flush(const struct ns *ns)
-{
-	return ns->state == NS_PRESENT && ns->unflushed;
-}
-
-static int flush_all(void *argument)
-{
-	struct host *host = argument;
-
-	list_for_each(subsystem, &host->subsystems, struct subsystem, link) {
-		for (size_t i = 0; i < subsystem->namespace_count; i++) {
-			struct ns *ns = subsystem->namespaces[i];
-
-			if (!needs_flush(ns))
-				continue;
-			ns->last_flush = (struct ns_command){ .ns = ns,
-							      .opcode = OP_FLUSH,
-							      .origin = host->workers,
-							      .done = on_flushed,
-							      .task.run = start_flush };
-			loop_post(host->workers[0].loop, &ns->last_flush.task);
-		}
-	}
+	host_flush_all(host);
 	return 0;
 }
 
@@ -93,26 +60,69 @@ static int start_clock(void *argument)
 	return 0;
 }
 
-static int account(struct host *host, struct error *error)
-{
-	struct text first = { 0 };
-	unsigned unflushed = 0;
-	uint64_t aborted = host->aborted_writes;
+struct tally {
+	struct ns *first;
+	unsigned count;
+};
 
+static void count_if(struct tally *tally, struct ns *ns, bool counts)
+{
+	if (counts && !tally->count++)
+		tally->first = ns;
+}
+
+/* One that was removed or replaced has taken its unflushed writes along. */
+static void count_namespaces(struct host *host, struct tally *unflushed, struct tally *damaged)
+{
 	list_for_each(subsystem, &host->subsystems, struct subsystem, link) {
 		for (size_t i = 0; i < subsystem->namespace_count; i++) {
-			if (needs_flush(subsystem->namespaces[i]) && !unflushed++)
-				first = ns_name(subsystem->namespaces[i]);
+			struct ns *ns = subsystem->namespaces[i];
+
+			count_if(unflushed, ns, ns->log.has_writes);
+			count_if(damaged, ns, losses_remain(&ns->losses));
+		}
+		for (struct ns *ns = subsystem->replaced; ns; ns = ns->next_replaced) {
+			count_if(unflushed, ns, ns->log.has_writes);
+			count_if(damaged, ns, losses_remain(&ns->losses));
 		}
 	}
-	if (!unflushed && !aborted)
+}
+
+static void tell_of_losses(const struct tally *damaged, struct error *error)
+{
+	struct lost_ranges ranges = losses_ranges(&damaged->first->losses);
+
+	error_prefix(error, "%s%s lost acknowledged writes%s%.400s; ",
+		     ns_name(damaged->first).string, damaged->count > 1 ? " and others" : "",
+		     ranges.count ? ", in " : "",
+		     ranges.count ? ns_describe_ranges(damaged->first, &ranges).string : "");
+}
+
+static int account(void *argument)
+{
+	const struct closing *closing = argument;
+	struct host *host = closing->host;
+	struct error *error = closing->error;
+	uint64_t aborted = host->aborted_writes;
+	uint64_t ghost_time = host->ghosts_until - MIN(host->ghosts_until, loop_now(host->loop));
+	struct tally unflushed = { 0 };
+	struct tally damaged = { 0 };
+
+	count_namespaces(host, &unflushed, &damaged);
+	if (!unflushed.count && !damaged.count && !aborted && !ghost_time)
 		return 0;
 	error_format(error, -EIO, "check the data once the target is back");
-	if (unflushed)
+	if (ghost_time)
+		error_prefix(error,
+			     "a lost write may still land, so let nobody write for %" PRIu64 " s; ",
+			     (ghost_time + SECOND - 1) / SECOND);
+	if (damaged.count)
+		tell_of_losses(&damaged, error);
+	if (unflushed.count)
 		error_prefix(
 			error,
 			"%s%s could not be flushed, so writes since the last fsync may be lost; ",
-			first.string, unflushed > 1 ? " and others" : "");
+			ns_name(unflushed.first).string, unflushed.count > 1 ? " and others" : "");
 	if (aborted)
 		error_prefix(error, "%" PRIu64 " write%s in progress failed; ", aborted,
 			     aborted > 1 ? "s" : "");
@@ -135,7 +145,7 @@ static int stop_all(void *argument)
 	while (host->fibers)
 		fiber_wait(&host->changed, NEVER);
 	loop_timer_stop(&closing->deadline);
-	return account(host, closing->error);
+	return 0;
 }
 
 int host_close(struct host *host, uint64_t patience, struct error *error)
@@ -144,8 +154,13 @@ int host_close(struct host *host, uint64_t patience, struct error *error)
 
 	host->closing = true;
 	fiber_call(host->loop, start_clock, &closing);
+	/* The first flush is for the namespaces that are well, should another hold the drain up. */
+	for (unsigned pass = 0; pass < 2; pass++) {
+		fiber_call(host->loop, flush_all, host);
+		drain(host);
+	}
+	fiber_call(host->loop, stop_all, &closing);
+	/* A path that failed at the last moment may have started a read-back. */
 	drain(host);
-	fiber_call(host->loop, flush_all, host);
-	drain(host);
-	return fiber_call(host->loop, stop_all, &closing);
+	return fiber_call(host->loop, account, &closing);
 }

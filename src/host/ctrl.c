@@ -95,8 +95,11 @@ static int follow_notices(struct ctrl *ctrl, struct error *error)
 	int rc;
 
 	ctrl->admin.notices = 0;
-	rc = notices & NOTICE_NAMESPACES ? ctrl_scan(ctrl, error) : ctrl_scan_ana(ctrl, error);
+	ctrl->scanning = notices & NOTICE_NAMESPACES;
+	rc = ctrl->scanning ? ctrl_scan(ctrl, error) : ctrl_scan_ana(ctrl, error);
+	ctrl->scanning = false;
 	subsystem_publish(ctrl->subsystem);
+	fiber_wake(&host_of(ctrl)->changed);
 	return rc;
 }
 
@@ -109,7 +112,11 @@ static int serve(struct ctrl *ctrl, struct error *error)
 	while (!rc && !link->error.code && !host_of(ctrl)->stopping) {
 		if (ctrl->admin.notices)
 			rc = follow_notices(ctrl, error);
-		else if (!fiber_wait(&link->changed, ctrl->ana_deadline))
+		else if (fiber_wait(&link->changed, MIN(ctrl->ana_deadline, ctrl->rescan_at)))
+			continue;
+		else if (ctrl->rescan_at < ctrl->ana_deadline)
+			ctrl->admin.notices |= NOTICE_NAMESPACES;
+		else
 			rc = error_set(error, -ETIMEDOUT,
 				       "an ANA transition has outlasted twice the time that the "
 				       "controller states");
@@ -235,11 +242,6 @@ void ctrl_stop(struct ctrl *ctrl)
 		admin_cancel(&ctrl->admin);
 }
 
-static void on_proved_alive(struct admin *admin)
-{
-	subsystem_review_doubt(container_of(admin, struct ctrl, admin)->subsystem);
-}
-
 struct ctrl *ctrl_create(struct subsystem *subsystem, const struct target *target)
 {
 	struct host *host = subsystem->host;
@@ -258,7 +260,6 @@ struct ctrl *ctrl_create(struct subsystem *subsystem, const struct target *targe
 	ctrl->state = CTRL_GIVEN_UP;
 	ctrl->admin.options = host_options_for(host, target);
 	ctrl->admin.target = *target;
-	ctrl->admin.proved_alive = on_proved_alive;
 	ctrl->admin.queue.link.failed = on_fault;
 	ctrl->report_task.run = on_report;
 	ctrl->lanes = lanes;

@@ -19,7 +19,7 @@ struct ctrl {
 	bool attempted;	    /* its first attempt has had an outcome */
 	bool hurried;	    /* discovery has just listed it, so a pause ends */
 	struct error error; /* the latest failure */
-	uint64_t live_since;
+	_Atomic uint64_t live_since;
 	uint64_t connections;
 
 	/* Changes only while no lane runs, so lanes may read it. */
@@ -32,6 +32,11 @@ struct ctrl {
 	uint32_t max_transfer;
 	uint64_t max_zeroes;
 	uint64_t ana_deadline; /* for a transition to end */
+
+	bool scanning;
+	struct error scan_error; /* of a namespace that the latest scan could not identify */
+	uint64_t rescan_pause;
+	uint64_t rescan_at; /* because of that; or NEVER */
 
 	struct loop_task report_task;
 	_Atomic uint32_t suspicions;
@@ -50,6 +55,11 @@ void ctrl_stop(struct ctrl *ctrl);
 void ctrl_suspect(struct ctrl *ctrl, uint32_t notices);
 
 const char *ctrl_state_name(const struct ctrl *ctrl);
+
+static inline uint32_t ctrl_admin_transfer_limit(const struct ctrl *ctrl)
+{
+	return MIN(ctrl->admin.info.max_transfer, ctrl->admin.queue.link.config.max_transfer);
+}
 
 /* bring_up.c, in a fiber: from nothing to working queues. The caller cleans up after a failure. */
 int ctrl_bring_up(struct ctrl *ctrl, struct error *error);

@@ -10,6 +10,21 @@
 #include "host/namespace.h"
 #include "host/security.h"
 
+void host_flush_all(struct host *host)
+{
+	list_for_each(subsystem, &host->subsystems, struct subsystem, link) {
+		for (size_t i = 0; i < subsystem->namespace_count; i++) {
+			if (subsystem->namespaces[i]->log.has_writes)
+				ns_flush_in_background(subsystem->namespaces[i]);
+		}
+	}
+}
+
+static void on_flush_wanted(struct loop_task *task)
+{
+	host_flush_all(container_of(task, struct host, flush_task));
+}
+
 int host_create(struct options *options, host_logger *logger, void *context, struct host **created,
 		struct error *error)
 {
@@ -21,6 +36,7 @@ int host_create(struct options *options, host_logger *logger, void *context, str
 		return error_no_memory(error);
 	host->logger = logger;
 	host->logger_context = context;
+	host->flush_task.run = on_flush_wanted;
 	list_init(&host->subsystems);
 	list_init(&host->finders);
 	rc = identity_settle(options, &host->identity_origin, error);

@@ -42,6 +42,10 @@ struct host {
 	bool stopping;	      /* and has come to the controllers */
 	atomic_bool aborting; /* all I/O fails from now on */
 	_Atomic uint64_t aborted_writes;
+	_Atomic uint64_t
+		ghosts_until;	     /* a lost write that we stopped waiting for may land so late */
+	_Atomic size_t log_memory;   /* of all the namespaces' write logs */
+	struct loop_task flush_task; /* flushes every namespace in the background */
 	unsigned fibers;
 	struct condition changed;
 
@@ -78,6 +82,12 @@ void host_destroy(struct host *host);
 
 /* The rest is for the control thread. This one fails all I/O and drops every connection. */
 void host_abort(struct host *host);
+
+/* In a fiber: reads discovery logs and namespaces again, and returns when the watcher knows. */
+int host_rescan(struct host *host, struct error *error);
+
+/* Starts a background flush of each namespace that has unflushed writes. */
+void host_flush_all(struct host *host);
 
 /* Runs a fiber that host_close() waits for. It calls host_fiber_ended() last. */
 int host_start_fiber(struct host *host, void (*run)(void *), void *argument);

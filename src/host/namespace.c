@@ -56,13 +56,28 @@ static void log_change(const struct ns *ns, int priority, const char *change)
 			 ns->subsystem->name.string, change);
 }
 
+static bool has_identifiers(const struct ns *ns)
+{
+	return !bytes_are_zero(&ns->identity, offsetof(struct ns_identity, block_size));
+}
+
+/*
+ * Each controller may have a disk of its own under one NSID. So a private namespace is found on
+ * another path only where there is one controller, or by its identifiers once the first is no more.
+ */
+static bool can_be_on(const struct ns *ns, const struct ctrl *ctrl, const struct ns_info *info)
+{
+	if ((ns->shared && info->shared) || ns->home == ctrl || !ctrl->admin.info.many_controllers)
+		return true;
+	return has_identifiers(ns) && !(ns->attached & ~ns->subsystem->given_up);
+}
+
 static bool is_same(const struct ns *ns, const struct ctrl *ctrl, const struct ns_info *info)
 {
 	if (memcmp(&ns->identity, &info->identity, sizeof(ns->identity)) != 0 ||
-	    ns->unusable != info->unusable)
+	    ns->unusable != info->unusable || !can_be_on(ns, ctrl, info))
 		return false;
-	return !bytes_are_zero(&ns->identity, offsetof(struct ns_identity, block_size)) ||
-	       strcmp(ns->serial, ctrl->admin.info.serial) == 0;
+	return has_identifiers(ns) || strcmp(ns->serial, ctrl->admin.info.serial) == 0;
 }
 
 static void retire(struct ns *ns, enum ns_state state)
@@ -72,6 +87,7 @@ static void retire(struct ns *ns, enum ns_state state)
 	ns->state = state;
 	ns->attached = 0;
 	ns_publish(ns);
+	ns_doubt(ns, ALL_PATHS);
 	for_each_path(index, ns->disputed)
 		ctrl_suspect(ns->subsystem->paths[index], NOTICE_NAMESPACES);
 	ns->disputed = 0;
@@ -124,6 +140,10 @@ static struct ns *create(struct ctrl *ctrl, uint32_t nsid, const struct ns_info 
 	ns->state = NS_ABSENT;
 	ns->fail_at = NEVER;
 	memcpy(ns->serial, ctrl->admin.info.serial, sizeof(ns->serial));
+	write_log_init(&ns->log, ns->identity.block_size, &subsystem->host->log_memory);
+	losses_init(&ns->losses);
+	read_back_init(&ns->read_back);
+	background_flush_init(&ns->background_flush, ns);
 	range_lock_init(&ns->own_lock);
 	ns->write_lock = predecessor ? predecessor->write_lock : &ns->own_lock;
 	if (predecessor) {
@@ -134,12 +154,20 @@ static struct ns *create(struct ctrl *ctrl, uint32_t nsid, const struct ns_info 
 	return ns;
 }
 
+static void leave(struct ns *ns, uint64_t path)
+{
+	if (!(ns->attached & path))
+		return;
+	ns->attached &= ~path;
+	ns_doubt(ns, path);
+}
+
 /* Either the other paths have yet to hear of a change, or this one leads to another disk. */
 static void dispute(struct ns *ns, struct ctrl *ctrl)
 {
 	uint64_t path = PATH_BIT(ctrl->index);
 
-	ns->attached &= ~path;
+	leave(ns, path);
 	if (ns->disputed & path)
 		return;
 	ns->disputed |= path;
@@ -156,6 +184,8 @@ static void update(struct ns *ns, const struct ns_info *info)
 	bool read_only = info->write_protected || ns->subsystem->host->options.read_only;
 	bool changed = ns->size != info->size || ns->read_only != read_only;
 
+	ns->shared = info->shared;
+	ns->has_descriptors = info->has_descriptors;
 	ns->size = info->size;
 	ns->read_only = read_only;
 	ns->deallocates = info->deallocates_to_zeros;
@@ -171,26 +201,43 @@ static void update(struct ns *ns, const struct ns_info *info)
 	}
 }
 
+/* The paths whose word on an NSID counts against that of @ctrl. */
+static uint64_t defenders(const struct ns *ns, const struct ctrl *ctrl)
+{
+	const struct subsystem *subsystem = ns->subsystem;
+	uint64_t path = PATH_BIT(ctrl->index);
+
+	/* At first the earlier TARGET wins, so that a name means the same disk at every mount. */
+	if (!subsystem->host->settled && !(ns->attached & (path - 1)))
+		return 0;
+	/* Only a path that has had the namespace can say that it was replaced. */
+	return ns->attached & ~path &
+	       (ns->attached & path ? subsystem->live : ~subsystem->given_up);
+}
+
 int ns_attach(struct ctrl *ctrl, uint32_t nsid, const struct ns_info *info)
 {
 	struct ns *ns = ns_find(ctrl->subsystem, nsid);
 	uint64_t path = PATH_BIT(ctrl->index);
 
 	if (!ns || !is_same(ns, ctrl, info)) {
-		/* Only a path that has had the namespace can say that it was replaced. */
-		uint64_t defenders = ns && (ns->attached & path) ? ctrl->subsystem->live
-								 : ~ctrl->subsystem->given_up;
+		uint64_t outvoted;
 
-		if (ns && (ns->attached & defenders & ~path)) {
+		if (ns && defenders(ns, ctrl)) {
 			dispute(ns, ctrl);
 			return 0;
 		}
+		outvoted = ns && !ctrl->subsystem->host->settled ? ns->attached & ~path : 0;
 		ns = create(ctrl, nsid, info, ns);
 		if (!ns)
 			return -ENOMEM;
+		for_each_path(index, outvoted)
+			dispute(ns, ctrl->subsystem->paths[index]);
 	}
 	ns->attached |= path;
 	ns->disputed &= ~path;
+	ns->unidentified &= ~path;
+	ns->home = ctrl;
 	update(ns, info);
 	return 0;
 }
@@ -202,9 +249,11 @@ void ns_detach(struct ctrl *ctrl, struct ns *ns)
 	ns->disputed &= ~path;
 	if (!(ns->attached & path))
 		return;
-	ns->attached &= ~path;
-	if (!(ns->attached & ~ctrl->subsystem->given_up))
+	/* In this order, so that waiting I/O hears that it is gone, not that it has no path. */
+	if (!(ns->attached & ~path & ~ctrl->subsystem->given_up))
 		retire(ns, NS_ABSENT);
+	else
+		leave(ns, path);
 }
 
 /* The least that any path allows, so that a command fits whichever it ends up on. */
@@ -232,7 +281,7 @@ void ns_publish(struct ns *ns)
 	if (ns->unusable)
 		return;
 	publish_limits(ns);
-	for_each_path(index, ns->attached & subsystem->live) {
+	for_each_path(index, ns->attached & subsystem->live & ~ns->unidentified) {
 		if (subsystem->paths[index]->max_transfer < ns->identity.block_size)
 			continue;
 		if (ns->ana[index] == ANA_OPTIMIZED)
@@ -240,6 +289,7 @@ void ns_publish(struct ns *ns)
 		if (ns->ana[index] == ANA_OPTIMIZED || ns->ana[index] == ANA_NON_OPTIMIZED)
 			usable |= PATH_BIT(index);
 	}
+	ns->reconnecting = ns->attached & ~subsystem->live & ~subsystem->given_up;
 	ns->optimized = optimized;
 	ns->usable = usable;
 	if (usable)
@@ -249,4 +299,10 @@ void ns_publish(struct ns *ns)
 	else if (ns->fail_at == NEVER)
 		ns->fail_at = time_after(loop_now(subsystem->host->loop),
 					 MIN(options->fast_io_fail, options->ctrl_loss));
+}
+
+void ns_destroy(struct ns *ns)
+{
+	write_log_destroy(&ns->log);
+	free(ns);
 }

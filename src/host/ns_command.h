@@ -14,6 +14,9 @@ struct ns_command {
 	uint64_t offset;  /* bytes, in whole blocks */
 	uint32_t length;
 	void *data;
+	uint64_t only;	/* if not 0, a path: without it the result is -EHOSTDOWN at once */
+	bool is_merged; /* a block that was read and changed in part */
+	uint64_t checksum_before;
 	const atomic_bool *cancelled; /* optional; looked at while the command waits */
 	void (*done)(struct ns_command *command);
 
@@ -24,12 +27,11 @@ struct ns_command {
 
 	struct command command;
 	struct worker *origin;
+	struct worker *worker; /* that has it now */
 	struct lane *lane;
-	struct loop_task task; /* to move between workers; its link also parks the command */
-	bool is_fence;
+	struct loop_task task; /* to wait, and to move between workers */
 	uint64_t not_before;
-	uint64_t avoid;	  /* paths that have just refused it */
-	uint64_t flushes; /* paths whose unflushed writes this Flush covers */
+	uint64_t avoid; /* paths that have just refused it */
 	unsigned retries;
 	unsigned losses;
 	unsigned path_errors;

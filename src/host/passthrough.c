@@ -21,8 +21,7 @@ static int execute(struct queue *queue, struct passage *passage)
 static int check(const struct ctrl *ctrl, const struct capsule *capsule, struct error *error)
 {
 	enum data_direction direction = sqe_direction(&capsule->sqe);
-	uint32_t limit =
-		MIN(ctrl->admin.info.max_transfer, ctrl->admin.queue.link.config.max_transfer);
+	uint32_t limit = ctrl_admin_transfer_limit(ctrl);
 
 	if (capsule->sqe.opcode == OP_FABRICS || capsule->sqe.opcode == OP_ASYNC_EVENT)
 		return error_set(error, -EINVAL, "opcode %02Xh is for the host's own use",
@@ -89,4 +88,20 @@ int passthrough_admin(struct subsystem *subsystem, struct capsule *capsule, stru
 
 	capsule->cqe = passage.command.capsule.cqe;
 	return rc;
+}
+
+static int find_limit(void *argument)
+{
+	const struct subsystem *subsystem = argument;
+
+	if (!subsystem->live)
+		return 0;
+	return (int)ctrl_admin_transfer_limit(subsystem->paths[__builtin_ctzll(subsystem->live)]);
+}
+
+uint32_t passthrough_limit(struct subsystem *subsystem)
+{
+	int limit = fiber_call(subsystem->host->loop, find_limit, subsystem);
+
+	return (uint32_t)MAX(limit, 0);
 }

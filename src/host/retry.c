@@ -2,12 +2,6 @@
 #include "host/ctrl.h"
 #include "host/route.h"
 
-#define MAX_RETRIES 5
-
-/* These are not the command's fault, but one that brings its path down each time has to end. */
-#define MAX_LOSSES 50
-#define MAX_PATH_ERRORS 300
-
 /* A test builds this file with the rule off, to show that it can see a ghost write. */
 #ifndef GHOST_WRITE_RULE
 #define GHOST_WRITE_RULE true
@@ -19,20 +13,21 @@ static void count_success(struct lane *lane, struct ns_command *command)
 	struct io_counters *counters = command->opcode == OP_READ ? &all->reads
 				       : is_write(command)	  ? &all->writes
 								  : &all->flushes;
-	uint64_t path = PATH_BIT(lane->ctrl->index);
 
 	counter_add(&counters->commands, 1);
 	counter_add(&counters->bytes, command->length);
 	counter_add(&counters->time, loop_now(lane->worker->loop) - command->command.sent_at);
-	if (is_write(command) && !(command->control & RW_FUA) &&
-	    lane->ctrl->admin.info.volatile_cache && !(command->ns->unflushed & path))
-		command->ns->unflushed |= path;
 }
 
-/* The controller's timer may have just been reset, and with TBKAS it looks only once a period. */
+/*
+ * The controller's timer may have just been reset, and with TBKAS it looks only once a period.
+ * When it has ended, it may take its CQT to stop what it had begun.
+ */
 static uint64_t ghost_time(const struct admin *admin)
 {
-	return GHOST_WRITE_RULE ? admin->keep_alive * (admin->info.traffic_keeps_alive ? 3 : 2) : 0;
+	uint64_t periods = admin->info.traffic_keeps_alive ? 3 : 2;
+
+	return GHOST_WRITE_RULE ? periods * admin->keep_alive + admin->info.quiesce_time : 0;
 }
 
 static bool retry_after_loss(struct lane *lane, struct ns_command *command, enum outcome outcome)
@@ -70,7 +65,8 @@ static bool retry_after_status(struct lane *lane, struct ns_command *command)
 		/* DNR speaks for this path. Another may still do. */
 		ctrl_suspect(ctrl, NOTICE_ANA);
 		command->avoid |= PATH_BIT(ctrl->index);
-		if ((status & STATUS_DNR) && !(command->ns->usable & ~command->avoid))
+		if ((status & STATUS_DNR) &&
+		    (command->only || !(command->ns->usable & ~command->avoid)))
 			return false;
 		return command->path_errors++ < MAX_PATH_ERRORS;
 	}
@@ -106,15 +102,17 @@ void on_command_ended(struct command *sent, enum outcome outcome)
 	struct ns_command *command = container_of(sent, struct ns_command, command);
 	struct lane *lane = command->lane;
 	bool answered = outcome == OUTCOME_ANSWERED;
+	bool succeeded = answered && status_code(command_status(sent)) == SC_SUCCESS;
 
 	command->status = answered ? command_status(sent) : 0;
-	if (answered && status_code(command->status) == SC_SUCCESS) {
+	if (is_write(command) && outcome != OUTCOME_UNSENT)
+		ns_log_write(command, lane->ctrl->index, lane->ctrl->admin.info.volatile_cache,
+			     succeeded);
+	if (succeeded) {
 		count_success(lane, command);
 		route_finish(lane->worker, command, 0);
 		return;
 	}
-	if (command->flushes)
-		command->ns->unflushed |= command->flushes;
 	if (answered ? retry_after_status(lane, command)
 		     : retry_after_loss(lane, command, outcome)) {
 		counter_add(&lane->counters.retries, 1);

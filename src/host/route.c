@@ -36,17 +36,25 @@ static void refuse(struct worker *worker, struct ns_command *command, int result
 		loop_post(command->origin->loop, &command->task);
 }
 
-static void park(struct worker *worker, struct ns_command *command, uint64_t until)
-{
-	list_append(&worker->parked, &command->task.link);
-	loop_timer_by(worker->loop, &worker->parked_timer, until);
-}
-
-static void on_handed_over(struct loop_task *task)
+static void on_resumed(struct loop_task *task)
 {
 	struct ns_command *command = container_of(task, struct ns_command, task);
 
-	route(command->lane->worker, command);
+	route(command->worker, command);
+}
+
+static void park(struct worker *worker, struct ns_command *command, uint64_t until)
+{
+	command->worker = worker;
+	command->task.run = on_resumed;
+	worker_park(worker, &command->task, until);
+}
+
+static void hand_over(struct worker *worker, struct ns_command *command)
+{
+	command->worker = worker;
+	command->task.run = on_resumed;
+	loop_post(worker->loop, &command->task);
 }
 
 static unsigned load_of(const struct lane *lane)
@@ -89,9 +97,7 @@ static void send_down(struct lane *lane, struct ns_command *command)
 		return;
 	}
 	capsule->sqe = (struct sqe){ .opcode = command->opcode, .nsid = htole32(ns->nsid) };
-	if (command->opcode == OP_FLUSH) {
-		command->flushes = atomic_exchange(&ns->unflushed, 0);
-	} else {
+	if (command->opcode != OP_FLUSH) {
 		capsule->sqe.rw.slba = htole64(command->offset / ns->identity.block_size);
 		capsule->sqe.rw.nlb = htole16(command->length / ns->identity.block_size - 1);
 		capsule->sqe.rw.control = htole16(command->control);
@@ -104,16 +110,15 @@ static void send_down(struct lane *lane, struct ns_command *command)
 	queue_submit(&lane->queue, &command->command);
 }
 
-/* Returns why the command cannot go on, or 0. */
-static int obstacle(const struct worker *worker, const struct ns_command *command)
+int ns_obstacle(const struct worker *worker, const struct ns *ns, const atomic_bool *cancelled)
 {
-	int rc = ns_check(command->ns);
+	int rc = ns_check(ns);
 
 	if (rc)
 		return rc;
-	if (command->cancelled && *command->cancelled)
+	if (cancelled && *cancelled)
 		return -EINTR;
-	if (worker->host->aborting || loop_now(worker->loop) >= command->ns->fail_at)
+	if (worker->host->aborting || loop_now(worker->loop) >= ns->fail_at)
 		return -EIO;
 	return 0;
 }
@@ -122,13 +127,14 @@ void route(struct worker *worker, struct ns_command *command)
 {
 	struct ns *ns = command->ns;
 	uint64_t now = loop_now(worker->loop);
-	int rc = obstacle(worker, command);
+	uint64_t usable = ns->usable & (command->only ? command->only : ALL_PATHS);
+	int rc = ns_obstacle(worker, ns, command->cancelled);
 
-	if (rc) {
-		refuse(worker, command, rc);
+	if (rc || (command->only && !usable)) {
+		refuse(worker, command, rc ? rc : -EHOSTDOWN);
 		return;
 	}
-	if (command->avoid && !(ns->usable & ~command->avoid)) {
+	if (command->avoid && !(usable & ~command->avoid)) {
 		command->avoid = 0;
 		command->not_before = MAX(command->not_before, now + PATH_ERROR_PAUSE);
 	}
@@ -136,53 +142,20 @@ void route(struct worker *worker, struct ns_command *command)
 		park(worker, command, MIN(command->not_before, ns->fail_at));
 		return;
 	}
-	command->lane = choose(worker, ns->subsystem, ns->optimized & ~command->avoid);
+	usable &= ~command->avoid;
+	command->lane = choose(worker, ns->subsystem, usable & ns->optimized);
 	if (!command->lane)
-		command->lane = choose(worker, ns->subsystem, ns->usable & ~command->avoid);
-	if (!command->lane) {
+		command->lane = choose(worker, ns->subsystem, usable);
+	if (!command->lane)
 		park(worker, command, ns->fail_at);
-	} else if (command->lane->worker == worker) {
+	else if (command->lane->worker == worker)
 		send_down(command->lane, command);
-	} else {
-		command->task.run = on_handed_over;
-		loop_post(command->lane->worker->loop, &command->task);
-	}
+	else
+		hand_over(command->lane->worker, command);
 }
 
 void ns_submit(struct worker *worker, struct ns_command *command)
 {
 	command->origin = worker;
 	route(worker, command);
-}
-
-static void check_fence(struct worker *worker, struct ns_command *command)
-{
-	if (worker->host->aborting || loop_now(worker->loop) >= command->not_before)
-		refuse(worker, command, 0);
-	else
-		park(worker, command, command->not_before);
-}
-
-void ns_fence(struct worker *worker, struct ns_command *command, uint64_t until)
-{
-	command->origin = worker;
-	command->is_fence = true;
-	command->not_before = until;
-	check_fence(worker, command);
-}
-
-void route_parked(struct worker *worker)
-{
-	struct list parked;
-
-	list_take_all(&parked, &worker->parked);
-	loop_timer_stop(&worker->parked_timer);
-	while (!list_empty(&parked)) {
-		struct ns_command *command = list_pop(&parked, struct ns_command, task.link);
-
-		if (command->is_fence)
-			check_fence(worker, command);
-		else
-			route(worker, command);
-	}
 }

@@ -3,14 +3,17 @@
 
 #include "host/namespace.h"
 
+#define MAX_RETRIES 5
+
+/* These are not the command's fault, but one that brings its path down each time has to end. */
+#define MAX_LOSSES 50
+#define MAX_PATH_ERRORS 300
+
 /* On the worker's thread, as is done(), which never runs inside this call. */
 void ns_submit(struct worker *worker, struct ns_command *command);
 
-/* Calls done() at @until, or when the host aborts. Only ns and done need be set. */
-void ns_fence(struct worker *worker, struct ns_command *command, uint64_t until);
-
-/* Looks again at every command that waits. */
-void route_parked(struct worker *worker);
+/* Returns why I/O on the namespace cannot go on, or 0. @cancelled may be NULL. */
+int ns_obstacle(const struct worker *worker, const struct ns *ns, const atomic_bool *cancelled);
 
 /* Between route.c and retry.c. */
 void route(struct worker *worker, struct ns_command *command);

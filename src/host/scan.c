@@ -1,22 +1,30 @@
 /* Reads a controller's namespaces and their ANA states. Nothing is recorded until all is read. */
 #include <stdlib.h>
 
+#include "host/ana_log.h"
 #include "host/ctrl.h"
 #include "host/namespace.h"
 
 #define SCAN_DEPTH (ADMIN_QUEUE_SIZE / 2)
 #define DEFAULT_ANA_TRANSITION (10 * SECOND)
 
+/* An Identify that fails is tried this often within a scan. Then the scan is repeated later. */
+#define IDENTIFY_ROUNDS 3
+#define IDENTIFY_PAUSE (100 * MILLISECOND)
+
 struct sighting {
 	uint32_t nsid;
+	bool identified;
+	uint16_t status; /* if not */
+	bool differs;	 /* unidentified, but its identifiers are not those that we know */
 	struct ns_info info;
 };
 
 struct survey {
 	struct sighting *sightings; /* by NSID */
 	size_t count;
-	uint8_t *ana_log;
-	size_t ana_size;
+	struct error failure; /* of one that is unidentified */
+	struct ana_log ana;
 };
 
 static int add_nsids(struct ctrl *ctrl, struct survey *survey, const le32 *list, size_t count,
@@ -62,27 +70,51 @@ static int list_namespaces(struct ctrl *ctrl, struct survey *survey, struct erro
 	}
 }
 
-static int identify_namespace(struct ctrl *ctrl, struct sighting *sighting, struct error *error)
+static int read_descriptors(struct ctrl *ctrl, uint32_t nsid, uint8_t *descriptors,
+			    struct error *error)
+{
+	const struct ns *known = ns_find(ctrl->subsystem, nsid);
+	int rc = admin_identify(&ctrl->admin, CNS_DESCRIPTORS, nsid, descriptors, error);
+
+	/* The list is unknown before NVMe 1.3. One that we have read before has merely failed. */
+	if (rc && status_code(error->status) == SC_INVALID_FIELD &&
+	    !(known && known->has_descriptors && (known->attached & PATH_BIT(ctrl->index)))) {
+		memset(descriptors, 0, IDENTIFY_SIZE);
+		return 0;
+	}
+	return rc;
+}
+
+static bool has_other_uuid(const struct ns *known, const uint8_t *descriptors)
+{
+	struct ns_info info;
+
+	parse_id_ns(&(struct id_ns){ 0 }, descriptors, &info);
+	return known &&
+	       memcmp(known->identity.uuid, info.identity.uuid, sizeof(info.identity.uuid)) != 0;
+}
+
+/* Only a broken connection is an error: one namespace's trouble does not take the others away. */
+static int identify_namespace(struct ctrl *ctrl, struct survey *survey, struct sighting *sighting,
+			      struct error *error)
 {
 	uint8_t descriptors[IDENTIFY_SIZE];
 	struct id_ns id;
-	int rc = admin_identify(&ctrl->admin, CNS_DESCRIPTORS, sighting->nsid, descriptors, error);
+	int rc = read_descriptors(ctrl, sighting->nsid, descriptors, error);
 
-	/* The list is unknown before NVMe 1.3. */
-	if (rc && status_code(error->status) == SC_INVALID_FIELD) {
-		memset(descriptors, 0, sizeof(descriptors));
-		rc = 0;
-	}
-	if (!rc)
+	if (!rc) {
+		sighting->differs =
+			has_other_uuid(ns_find(ctrl->subsystem, sighting->nsid), descriptors);
 		rc = admin_identify(&ctrl->admin, CNS_NAMESPACE, sighting->nsid, &id, error);
+	}
+	sighting->identified = !rc;
 	if (!rc)
 		parse_id_ns(&id, descriptors, &sighting->info);
 	if (!rc || !error->status)
 		return rc;
-	/* One namespace's trouble does not take the others away. */
-	if (status_code(error->status) != SC_INVALID_NAMESPACE)
-		host_log(ctrl->subsystem->host, LOG_WARNING, "%s: leaving out namespace %u: %s",
-			 ctrl->name.string, sighting->nsid, error->text);
+	sighting->status = error->status;
+	survey->failure = *error;
+	error_prefix(&survey->failure, "%s: namespace %u: ", ctrl->name.string, sighting->nsid);
 	return 0;
 }
 
@@ -101,7 +133,10 @@ static void identify_some(void *argument)
 	struct error error;
 
 	while (crew->next < crew->survey->count && !crew->error.code) {
-		if (identify_namespace(crew->ctrl, &crew->survey->sightings[crew->next++], &error))
+		struct sighting *sighting = &crew->survey->sightings[crew->next++];
+
+		if (!sighting->identified &&
+		    identify_namespace(crew->ctrl, crew->survey, sighting, &error))
 			crew->error = error;
 	}
 	crew->members--;
@@ -109,7 +144,7 @@ static void identify_some(void *argument)
 }
 
 /* Several at once, since after a reconnection I/O waits for the last of them. */
-static int identify_all(struct ctrl *ctrl, struct survey *survey, struct error *error)
+static int identify_once(struct ctrl *ctrl, struct survey *survey, struct error *error)
 {
 	struct crew crew = { .ctrl = ctrl, .survey = survey, .members = 1 };
 
@@ -123,25 +158,39 @@ static int identify_all(struct ctrl *ctrl, struct survey *survey, struct error *
 	return error->code;
 }
 
-/* Linux's target ignores offsets into this log, so it is read whole at its largest. */
+static int identify_all(struct ctrl *ctrl, struct survey *survey, struct error *error)
+{
+	for (unsigned round = 1;; round++) {
+		uint64_t next_round;
+		int rc;
+
+		survey->failure.code = 0;
+		rc = identify_once(ctrl, survey, error);
+		if (rc || !survey->failure.code || (survey->failure.status & STATUS_DNR) ||
+		    round == IDENTIFY_ROUNDS || ctrl->scan_error.code)
+			return rc;
+		next_round = loop_now(fiber_loop()) + IDENTIFY_PAUSE;
+		while (!link_wait(&ctrl->admin.queue.link, next_round))
+			continue;
+	}
+}
+
+static int fetch_ana(void *admin, uint64_t offset, void *data, size_t length, bool retain_event,
+		     struct error *error)
+{
+	struct command command = { .capsule = { .data = data, .length = (uint32_t)length } };
+
+	command.capsule.sqe = get_log_sqe(LID_ANA | (retain_event ? LOG_RETAIN_EVENT : 0), NSID_ALL,
+					  offset, length);
+	return admin_execute(admin, &command, "Get Log Page", error);
+}
+
 static int read_ana_log(struct ctrl *ctrl, struct survey *survey, struct error *error)
 {
-	const struct ctrl_info *info = &ctrl->admin.info;
-	int rc;
+	struct ana_reader reader = { &ctrl->admin.info, ctrl_admin_transfer_limit(ctrl), fetch_ana,
+				     &ctrl->admin };
 
-	if (!info->has_ana)
-		return 0;
-	survey->ana_size = ana_log_size(MIN(info->ana_groups, MAX_NAMESPACES),
-					MIN(info->max_namespaces, MAX_NAMESPACES));
-	survey->ana_log = malloc(survey->ana_size);
-	if (!survey->ana_log)
-		return error_no_memory(error);
-	rc = admin_get_log(&ctrl->admin, LID_ANA, NSID_ALL, 0, survey->ana_log, survey->ana_size,
-			   error);
-	if (!rc && parse_ana_log(survey->ana_log, survey->ana_size, NULL, NULL))
-		return error_set(error, -EPROTO,
-				 "the controller's ANA log is larger than it says that it can be");
-	return rc;
+	return ctrl->admin.info.has_ana ? ana_log_read(&reader, &survey->ana, error) : 0;
 }
 
 static void record_ana_state(void *context, uint32_t nsid, enum ana_state state)
@@ -162,9 +211,9 @@ static void record_ana(struct ctrl *ctrl, const struct survey *survey)
 	/* One that the log omits is worth a try: the controller can still refuse. */
 	for (size_t i = 0; i < subsystem->namespace_count; i++)
 		subsystem->namespaces[i]->ana[ctrl->index] =
-			survey->ana_log ? ANA_NON_OPTIMIZED : ANA_OPTIMIZED;
-	if (survey->ana_log)
-		parse_ana_log(survey->ana_log, survey->ana_size, record_ana_state, ctrl);
+			survey->ana.bytes ? ANA_NON_OPTIMIZED : ANA_OPTIMIZED;
+	if (survey->ana.bytes)
+		parse_ana_log(survey->ana.bytes, survey->ana.size, record_ana_state, ctrl);
 	for (size_t i = 0; i < subsystem->namespace_count; i++)
 		changing |= subsystem->namespaces[i]->ana[ctrl->index] == ANA_CHANGE;
 	if (!changing)
@@ -172,6 +221,24 @@ static void record_ana(struct ctrl *ctrl, const struct survey *survey)
 	else if (ctrl->ana_deadline == NEVER || ctrl->state != CTRL_LIVE)
 		ctrl->ana_deadline = loop_now(fiber_loop()) +
 				     2 * (transition ? transition : DEFAULT_ANA_TRANSITION);
+}
+
+/* One that cannot be identified stays, but a new controller has yet to show that it is the same. */
+static void record_listed(struct ctrl *ctrl, struct ns *ns, const struct sighting *sighting)
+{
+	if (sighting->identified && !sighting->info.active)
+		ns_detach(ctrl, ns);
+	else if (!sighting->identified && (sighting->differs || ctrl->state != CTRL_LIVE))
+		ns->unidentified |= PATH_BIT(ctrl->index);
+}
+
+static void warn_of_failure(const struct ctrl *ctrl, const struct sighting *sighting)
+{
+	const struct ns *ns = ns_find(ctrl->subsystem, sighting->nsid);
+
+	host_log(ctrl->subsystem->host, LOG_WARNING, "%s: %s namespace %u: Identify failed: %s",
+		 ctrl->name.string, ns && ns->state == NS_PRESENT ? "cannot check" : "leaving out",
+		 sighting->nsid, status_describe(sighting->status, false).string);
 }
 
 static int record_namespaces(struct ctrl *ctrl, const struct survey *survey, struct error *error)
@@ -184,17 +251,29 @@ static int record_namespaces(struct ctrl *ctrl, const struct survey *survey, str
 
 		if (sighting->info.active && ns_attach(ctrl, sighting->nsid, &sighting->info))
 			return error_no_memory(error);
+		if (!sighting->identified && !ctrl->scan_error.code)
+			warn_of_failure(ctrl, sighting);
 	}
 	for (size_t i = 0; i < subsystem->namespace_count; i++) {
 		struct ns *ns = subsystem->namespaces[i];
 
 		while (next < survey->count && survey->sightings[next].nsid < ns->nsid)
 			next++;
-		if (next == survey->count || survey->sightings[next].nsid != ns->nsid ||
-		    !survey->sightings[next].info.active)
+		if (next < survey->count && survey->sightings[next].nsid == ns->nsid)
+			record_listed(ctrl, ns, &survey->sightings[next]);
+		else
 			ns_detach(ctrl, ns);
 	}
 	return 0;
+}
+
+static void plan_rescan(struct ctrl *ctrl, const struct error *failure)
+{
+	struct host *host = ctrl->subsystem->host;
+
+	ctrl->scan_error = *failure;
+	ctrl->rescan_pause = failure->code ? host_backoff(host, ctrl->rescan_pause) : 0;
+	ctrl->rescan_at = failure->code ? loop_now(host->loop) + ctrl->rescan_pause : NEVER;
 }
 
 /* A controller sends no further notice until this log has been read. Its content is not needed. */
@@ -223,10 +302,12 @@ int ctrl_scan(struct ctrl *ctrl, struct error *error)
 		rc = read_ana_log(ctrl, &survey, error);
 	if (!rc)
 		rc = record_namespaces(ctrl, &survey, error);
-	if (!rc)
+	if (!rc) {
 		record_ana(ctrl, &survey);
+		plan_rescan(ctrl, &survey.failure);
+	}
 	free(survey.sightings);
-	free(survey.ana_log);
+	free(survey.ana.bytes);
 	return rc;
 }
 
@@ -237,6 +318,6 @@ int ctrl_scan_ana(struct ctrl *ctrl, struct error *error)
 
 	if (!rc)
 		record_ana(ctrl, &survey);
-	free(survey.ana_log);
+	free(survey.ana.bytes);
 	return rc;
 }

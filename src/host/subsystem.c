@@ -120,42 +120,16 @@ void subsystem_publish(struct subsystem *subsystem)
 
 void subsystem_doubt_cache(struct subsystem *subsystem, const struct ctrl *lost)
 {
-	for (size_t i = 0; i < subsystem->namespace_count; i++) {
-		const struct ns *ns = subsystem->namespaces[i];
+	bool held = false;
 
-		if (ns->state == NS_PRESENT && (ns->unflushed & PATH_BIT(lost->index)))
-			subsystem->doubted_since = loop_now(subsystem->host->loop);
-	}
-	subsystem_review_doubt(subsystem);
-}
-
-void subsystem_review_doubt(struct subsystem *subsystem)
-{
-	uint64_t since = subsystem->doubted_since;
-	bool witness_left = false;
-
-	if (!since || subsystem->host->aborting)
+	for (size_t i = 0; i < subsystem->namespace_count; i++)
+		held |= ns_doubt(subsystem->namespaces[i], PATH_BIT(lost->index));
+	if (!held || subsystem->host->aborting)
 		return;
-	for_each_path(index, subsystem->live) {
-		struct ctrl *ctrl = subsystem->paths[index];
-
-		if (ctrl->live_since > since)
-			continue;
-		if (ctrl->admin.alive_at >= since) {
-			subsystem->doubted_since = 0;
-			return;
-		}
-		admin_keep_alive_now(&ctrl->admin);
-		witness_left = true;
-	}
-	if (witness_left)
-		return;
-	subsystem->doubted_since = 0;
 	subsystem->possible_losses++;
 	host_log(subsystem->host, LOG_WARNING,
-		 "%s was lost while it held unflushed writes; if the target lost power, those "
-		 "since the last fsync are gone",
-		 subsystem->name.string);
+		 "%s was lost while it held unflushed writes to %s; they will be read back",
+		 lost->name.string, subsystem->name.string);
 }
 
 void subsystem_destroy(struct subsystem *subsystem)
@@ -163,12 +137,12 @@ void subsystem_destroy(struct subsystem *subsystem)
 	for (unsigned i = 0; i < subsystem->path_count; i++)
 		ctrl_destroy(subsystem->paths[i]);
 	for (size_t i = 0; i < subsystem->namespace_count; i++)
-		free(subsystem->namespaces[i]);
+		ns_destroy(subsystem->namespaces[i]);
 	while (subsystem->replaced) {
 		struct ns *ns = subsystem->replaced;
 
 		subsystem->replaced = ns->next_replaced;
-		free(ns);
+		ns_destroy(ns);
 	}
 	free(subsystem->namespaces);
 	free(subsystem->wanted);

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "host/host.h"
+#include "host/path_set.h"
 
-#define MAX_PATHS 64 /* so that a set of them is one word */
 #define MAX_NAMESPACES 4096
 #define MAX_SUBSYSTEMS 1024
 
@@ -30,16 +30,8 @@ struct subsystem {
 	uint32_t *wanted; /* otherwise, the NSIDs that TARGETs named */
 	size_t wanted_count;
 
-	uint64_t doubted_since;	  /* when a path with unflushed writes was lost; 0 if none was */
-	uint64_t possible_losses; /* times that nothing showed that such writes survived */
+	uint64_t possible_losses; /* times that a path was lost while it held unflushed writes */
 };
-
-#define PATH_BIT(index) (UINT64_C(1) << (index))
-
-#define for_each_path(index, set) \
-	for (uint64_t index##_rest = (set), index; \
-	     index##_rest && (index = (uint64_t)__builtin_ctzll(index##_rest), true); \
-	     index##_rest &= index##_rest - 1)
 
 struct subsystem *subsystem_find(struct host *host, const char *nqn);
 
@@ -55,8 +47,7 @@ bool subsystem_wants(const struct subsystem *subsystem, uint32_t nsid);
 /* Tells the workers of a change in the paths' states. */
 void subsystem_publish(struct subsystem *subsystem);
 
-/* A path was lost: doubts its unflushed writes, until another path shows a sign of life. */
+/* A path was lost, and all its commands have come back: doubts the writes that it held. */
 void subsystem_doubt_cache(struct subsystem *subsystem, const struct ctrl *lost);
-void subsystem_review_doubt(struct subsystem *subsystem);
 
 void subsystem_destroy(struct subsystem *subsystem);

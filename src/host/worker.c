@@ -3,7 +3,7 @@
 #include <sched.h>
 #include <stdlib.h>
 
-#include "host/route.h"
+#include "host/host.h"
 
 #define MAX_DEFAULT_WORKERS 4
 
@@ -16,14 +16,36 @@ static unsigned default_count(void)
 	return (unsigned)MIN(CPU_COUNT(&cpus), MAX_DEFAULT_WORKERS);
 }
 
+void worker_park(struct worker *worker, struct loop_task *task, uint64_t until)
+{
+	list_append(&worker->parked, &task->link);
+	loop_timer_by(worker->loop, &worker->parked_timer, until);
+}
+
+static void run_parked(struct worker *worker)
+{
+	struct list parked;
+
+	list_take_all(&parked, &worker->parked);
+	loop_timer_stop(&worker->parked_timer);
+	while (!list_empty(&parked)) {
+		struct loop_task *task = list_pop(&parked, struct loop_task, link);
+
+		task->run(task);
+	}
+}
+
 static void on_kick(struct loop_task *task)
 {
-	route_parked(container_of(task, struct worker, kick_task));
+	struct worker *worker = container_of(task, struct worker, kick_task);
+
+	run_parked(worker);
+	fiber_wake(&worker->kicked);
 }
 
 static void on_parked_timer(struct loop_timer *timer)
 {
-	route_parked(container_of(timer, struct worker, parked_timer));
+	run_parked(container_of(timer, struct worker, parked_timer));
 }
 
 int workers_start(struct host *host, struct error *error)

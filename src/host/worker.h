@@ -17,7 +17,8 @@ struct worker {
 	unsigned operations; /* under way; closing waits for none */
 	struct condition idle;
 
-	struct list parked; /* commands that wait for a path or for a time */
+	struct list parked;	 /* tasks that wait for a path or for a time */
+	struct condition kicked; /* the same for fibers */
 	struct loop_timer parked_timer;
 	struct loop_task kick_task;
 	uint64_t turn; /* counts commands, so that paths can take turns */
@@ -27,6 +28,9 @@ int workers_start(struct host *host, struct error *error);
 
 /* Its loop must have been joined. */
 void worker_destroy(struct worker *worker);
+
+/* Runs @task at @until, at the next kick, or sooner. It must look again at what it waits for. */
+void worker_park(struct worker *worker, struct loop_task *task, uint64_t until);
 
 static inline void worker_kick(struct worker *worker)
 {

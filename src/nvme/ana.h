@@ -40,4 +40,7 @@ typedef void ana_visitor(void *context, uint32_t nsid, enum ana_state state);
 /* Calls @visit for each namespace of a sound log. Returns -EPROTO, having called none, if not. */
 int parse_ana_log(const uint8_t *log, size_t size, ana_visitor *visit, void *context);
 
+/* Makes the start of a log, with at least its header, into a sound one. */
+void ana_log_keep_whole_groups(uint8_t *log, size_t size);
+
 const char *ana_state_name(enum ana_state state);

@@ -5,8 +5,8 @@
 #include "util/text.h"
 
 #define DESCRIPTOR_HEADER 4
-#define MIN_BLOCK_SHIFT 9
-#define MAX_BLOCK_SHIFT 16
+#define MIN_BLOCK_SHIFT __builtin_ctz(MIN_BLOCK_SIZE)
+#define MAX_BLOCK_SHIFT __builtin_ctz(MAX_BLOCK_SIZE)
 
 /* MDTS and WZSL are powers of two, in pages, with 0 for no limit. */
 static uint64_t size_limit(uint8_t exponent, unsigned page_shift)
@@ -37,6 +37,7 @@ void parse_id_ctrl(const struct id_ctrl *id, unsigned page_shift, struct ctrl_in
 		.max_transfer = (uint32_t)MIN(size_limit(id->mdts, page_shift), MAX_TRANSFER),
 		.max_commands = le16toh(id->maxcmd),
 		.keep_alive_granularity = 100 * MILLISECOND * le16toh(id->kas),
+		.quiesce_time = MILLISECOND * le16toh(id->cqt),
 		.traffic_keeps_alive = le32toh(id->ctratt) & CTRATT_TBKAS,
 		.volatile_cache = id->vwc & 1,
 		.many_controllers = id->cmic & CMIC_MANY_CONTROLLERS,
@@ -120,6 +121,8 @@ void parse_id_ns(const struct id_ns *id, const uint8_t *descriptors, struct ns_i
 
 	*info = (struct ns_info){
 		.active = !bytes_are_zero(id, sizeof(*id)),
+		.has_descriptors = descriptors[1],
+		.shared = id->nmic & NMIC_SHARED,
 		.ana_group = le32toh(id->anagrpid),
 		.write_protected = id->nsattr & NSATTR_WRITE_PROTECTED,
 		.deallocates_to_zeros = (id->dlfeat & DLFEAT_READ_MASK) == DLFEAT_READS_ZEROS &&

@@ -10,6 +10,9 @@
 /* The most that we move in one command: targets that state no limit still have one. */
 #define MAX_TRANSFER MIB
 
+#define MIN_BLOCK_SIZE 512
+#define MAX_BLOCK_SIZE (64 * KIB)
+
 enum {
 	CMIC_MANY_CONTROLLERS = 1 << 1,
 	CMIC_ANA = 1 << 3
@@ -88,7 +91,9 @@ struct id_ctrl {
 	uint8_t anacap;
 	le32 anagrpmax;
 	le32 nanagrpid;
-	uint8_t unused352[160];
+	uint8_t unused352[34];
+	le16 cqt;
+	uint8_t unused388[124];
 	uint8_t sqes;
 	uint8_t cqes;
 	le16 maxcmd;
@@ -112,6 +117,7 @@ struct id_ctrl {
 };
 WIRE_SIZE(id_ctrl, IDENTIFY_SIZE);
 WIRE_OFFSET(id_ctrl, kas, 320);
+WIRE_OFFSET(id_ctrl, cqt, 386);
 WIRE_OFFSET(id_ctrl, ioccsz, 1792);
 
 struct id_ctrl_nvm {
@@ -170,6 +176,7 @@ struct ctrl_info {
 
 	uint64_t retry_delays[4]; /* by a status word's CRD */
 	uint64_t keep_alive_granularity;
+	uint64_t quiesce_time; /* CQT: how long commands may go on after the controller has ended */
 	bool traffic_keeps_alive;
 	bool volatile_cache;
 	bool many_controllers;
@@ -195,6 +202,8 @@ struct ns_info {
 	uint64_t size; /* bytes */
 	uint32_t ana_group;
 	bool active;
+	bool has_descriptors;
+	bool shared; /* other controllers may have this very namespace */
 	bool write_protected;
 	bool deallocates_to_zeros;
 	const char *unusable; /* why it gets no file, or NULL */

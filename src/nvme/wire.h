@@ -251,3 +251,21 @@ static inline enum data_direction sqe_direction(const struct sqe *sqe)
 {
 	return (sqe->opcode == OP_FABRICS ? sqe->fctype : sqe->opcode) & 3;
 }
+
+#define LOG_RETAIN_EVENT (1U << 15)
+
+/* @selector is the log's identifier, with its specific parameter and LOG_RETAIN_EVENT. */
+static inline struct sqe get_log_sqe(uint32_t selector, uint32_t nsid, uint64_t offset,
+				     size_t length)
+{
+	uint32_t dwords = (uint32_t)(length / 4 - 1);
+
+	return (struct sqe){
+		.opcode = OP_GET_LOG_PAGE,
+		.nsid = htole32(nsid),
+		.cdw10 = htole32(dwords << 16 | selector),
+		.cdw11 = htole32(dwords >> 16),
+		.cdw12 = htole32((uint32_t)offset),
+		.cdw13 = htole32(offset >> 32),
+	};
+}

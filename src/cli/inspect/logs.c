@@ -3,13 +3,12 @@
 #include <stdlib.h>
 
 #include "cli/inspect/inspect.h"
-#include "nvme/ana.h"
+#include "host/ana_log.h"
 
 #define SMART_SIZE 512
 #define SENSORS 200
 #define ERROR_ENTRY_SIZE 64
 #define ELPE 262
-#define RETAIN_EVENT (1U << 15)
 
 /* clang-format off */
 static const struct field smart_fields[] = {
@@ -56,20 +55,33 @@ static const struct option_spec log_options[] = {
 };
 /* clang-format on */
 
-static int read_log(struct inspection *inspection, uint32_t selector, void *data, size_t length)
+static size_t piece_size(struct inspection *inspection)
 {
-	const struct arguments *arguments = inspection->arguments;
-	uint32_t dwords = (uint32_t)(length / 4 - 1);
-	struct sqe sqe = {
-		.opcode = OP_GET_LOG_PAGE,
-		.nsid = htole32(arguments->nsid ? (uint32_t)arguments->nsid : NSID_ALL),
-		.cdw10 = htole32(dwords << 16 | selector),
-		.cdw11 = htole32(dwords >> 16),
-		.cdw12 = htole32((uint32_t)arguments->log_offset),
-		.cdw13 = htole32(arguments->log_offset >> 32),
-	};
+	uint32_t limit = passthrough_limit(inspection->subsystem);
+
+	return limit ? limit : MAX_TRANSFER;
+}
+
+static int read_piece(struct inspection *inspection, uint32_t selector, uint64_t offset, void *data,
+		      size_t length)
+{
+	uint64_t nsid = inspection->arguments->nsid;
+	struct sqe sqe = get_log_sqe(selector, nsid ? (uint32_t)nsid : NSID_ALL, offset, length);
 
 	return inspect_admin(inspection, &sqe, data, length);
+}
+
+static int read_log(struct inspection *inspection, uint32_t selector, void *data, size_t length)
+{
+	size_t piece = piece_size(inspection);
+	int rc = 0;
+
+	for (size_t done = 0; done < length && !rc; done += piece)
+		rc = read_piece(inspection,
+				selector | (done + piece < length ? LOG_RETAIN_EVENT : 0),
+				inspection->arguments->log_offset + done, (uint8_t *)data + done,
+				MIN(piece, length - done));
+	return rc;
 }
 
 static int identify_controller(struct inspection *inspection, struct id_ctrl *id)
@@ -143,12 +155,23 @@ static void add_groups(json_object *report, const uint8_t *log)
 	}
 }
 
+static int fetch_ana(void *inspection, uint64_t offset, void *data, size_t length,
+		     bool retain_event, struct error *error)
+{
+	int rc = read_piece(inspection, LID_ANA | (retain_event ? LOG_RETAIN_EVENT : 0), offset,
+			    data, length);
+
+	*error = ((struct inspection *)inspection)->error;
+	return rc;
+}
+
 static int ask_ana(struct inspection *inspection)
 {
 	struct ctrl_info info;
+	struct ana_reader reader = { &info, piece_size(inspection), fetch_ana, inspection };
+	struct ana_log log;
 	struct id_ctrl id;
-	uint8_t *log;
-	size_t size;
+	struct error error;
 	int rc = identify_controller(inspection, &id);
 
 	if (rc)
@@ -157,18 +180,20 @@ static int ask_ana(struct inspection *inspection)
 	if (!info.has_ana)
 		return error_set(&inspection->error, -EOPNOTSUPP,
 				 "the controller does not use ANA, so all its paths are equal");
-	size = ana_log_size(MIN(info.ana_groups, MAX_NAMESPACES),
-			    MIN(info.max_namespaces, MAX_NAMESPACES));
-	log = malloc(size);
-	rc = log ? read_log(inspection, LID_ANA, log, size) : error_no_memory(&inspection->error);
-	if (!rc && parse_ana_log(log, size, NULL, NULL))
-		rc = error_set(&inspection->error, -EPROTO, "the ANA log is malformed");
-	if (!rc) {
-		add_fields(inspection->report, ana_fields, log);
-		add_groups(inspection->report, log);
+	rc = ana_log_read(&reader, &log, &error);
+	if (rc) {
+		inspection->error = error;
+		return rc;
 	}
-	free(log);
-	return rc;
+	add_fields(inspection->report, ana_fields, log.bytes);
+	add_groups(inspection->report, log.bytes);
+	free(log.bytes);
+	return log.is_cut_short
+		       ? error_set(&inspection->error, -EPROTO,
+				   "the controller gives only the first %zu bytes of its ANA "
+				   "log; 'nvmefuse get-log --log-id 12' shows those",
+				   log.size)
+		       : 0;
 }
 
 static int ask_any(struct inspection *inspection)
@@ -185,7 +210,7 @@ static int ask_any(struct inspection *inspection)
 	log = malloc(length);
 	rc = log ? read_log(inspection,
 			    (uint32_t)(arguments->log_id | arguments->lsp << 8 |
-				       (arguments->rae ? RETAIN_EVENT : 0)),
+				       (arguments->rae ? LOG_RETAIN_EVENT : 0)),
 			    log, length)
 		 : error_no_memory(&inspection->error);
 	if (!rc)
