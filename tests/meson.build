@@ -10,6 +10,7 @@ executable(
     'unit/test_pdu.c',
     'unit/test_range_lock.c',
     'unit/test_text.c',
+    'unit/test_write_log.c',
   ),
   dependencies: [core, dependency('criterion'), dependency('libnvme').partial_dependency(compile_args: true)],
 )

@@ -6,7 +6,9 @@ import time
 
 import pytest
 
-from support.product import BUILD, NQN, NVMEFUSE, errno_of, in_background, wait_for
+from support import wire
+from support.controller import io
+from support.product import BUILD, NQN, NVMEFUSE, QUICK, errno_of, in_background, wait_for
 from support.proxy import TO_TARGET
 
 A, B = b"A" * 4096, b"B" * 4096
@@ -55,3 +57,24 @@ def test_a_held_write_is_released_after_the_next(
         target.sendall(write_a)
     time.sleep(0.3)
     assert os.pread(fd, 4096, 0) == disk.read_bytes()[:4096] == outcome
+
+
+def test_the_wait_includes_the_command_quiesce_time(product, new_port):
+    port = new_port(fields=[(386, "H", 1500)])
+    fd = product.mount(port.target, *QUICK).open()
+    port.once(io(wire.WRITE), lambda command: port.cut())
+    began = time.monotonic()
+    os.pwrite(fd, A, 0)
+    assert time.monotonic() - began >= 2 * 0.4 + 1.5
+
+
+@pytest.mark.parametrize("patience, status", [(0.5, 1), (30, 0)])
+def test_umount_waits_for_a_ghost_or_fails(product, port, patience, status):
+    """The write's caller has had its error, and the disk is handed on once umount succeeds."""
+    options = ["--keep-alive-tmo=1", f"--io-timeout={patience}", "--fast_io_fail_tmo=0"]
+    mount = product.mount(port.target, *options)
+    port.once(io(wire.WRITE), lambda command: port.cut())
+    began = time.monotonic()
+    assert errno_of(os.pwrite, mount.open(), A, 0) == errno.EIO
+    report = mount.umount(status=status).stderr
+    assert "may still land" in report if status else time.monotonic() - began >= 2

@@ -114,7 +114,8 @@ def test_losing_a_path_leaves_the_other_alone(product, ports, subsystem):
         wait_for(lambda: mount.states() == ["live", "live"])
     assert subsystem.data[:MODEL_SIZE] == model.copy.read_bytes()
     assert ports[1].accepted == 3
-    assert mount.status()["subsystems"][0]["possible_write_losses"] == 0
+    assert mount.status()["subsystems"][0]["namespaces"][0]["write_losses"] == 0
+    mount.umount()
 
 
 def test_a_mount_succeeds_if_any_path_does(product, ports):

@@ -174,7 +174,7 @@ def test_reads_and_other_writes_do_not_wait_for_a_ghost(product, port):
 
 
 @pytest.mark.parametrize(
-    "flags, flush, losses", [(0, False, 1), (0, True, 0), (os.O_SYNC, False, 0)]
+    "flags, flush, losses", [(0, False, 1), (0, True, 0), (os.O_SYNC, False, 1)]
 )
 def test_unflushed_writes_of_a_lost_controller_are_counted(product, port, flags, flush, losses):
     mount = product.mount(port.target)
