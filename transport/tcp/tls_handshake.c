@@ -90,6 +90,19 @@ static bool configure_tls12(SSL_CTX *context, const struct tls_options *options)
 	return SSL_CTX_set_cipher_list(context, suites);
 }
 
+/* A new context has what openssl.cnf says for the whole machine. None of that may count here. */
+static void override_system_defaults(SSL_CTX *context)
+{
+	SSL_CTX_clear_options(context, UINT64_MAX);
+	SSL_CTX_set_options(context, SSL_OP_NO_COMPRESSION | SSL_OP_NO_RENEGOTIATION |
+					     SSL_OP_NO_TICKET | SSL_OP_ENABLE_MIDDLEBOX_COMPAT);
+	/* Level 2 refuses DH groups of under 2048 bits. */
+	SSL_CTX_set_security_level(context, 2);
+	SSL_CTX_set_block_padding(context, 0);
+	SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+	SSL_CTX_set_verify(context, SSL_VERIFY_PEER, refuse_certificate);
+}
+
 static SSL *create_ssl(const struct link_config *config)
 {
 	const struct tls_options *options = &config->options->tls;
@@ -99,12 +112,7 @@ static SSL *create_ssl(const struct link_config *config)
 
 	if (!context)
 		return NULL;
-	/* Level 2 refuses DH groups of under 2048 bits. */
-	SSL_CTX_set_security_level(context, 2);
-	SSL_CTX_set_options(context,
-			    SSL_OP_NO_COMPRESSION | SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET);
-	SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
-	SSL_CTX_set_verify(context, SSL_VERIFY_PEER, refuse_certificate);
+	override_system_defaults(context);
 	if (SSL_CTX_set_min_proto_version(context, version) &&
 	    SSL_CTX_set_max_proto_version(context, version) &&
 	    (version == TLS1_2_VERSION ? configure_tls12(context, options)
@@ -168,6 +176,15 @@ static int converse(struct tls_stream *tls, bool wants_answer, uint64_t deadline
 		  : 0;
 }
 
+static bool is_ephemeral(const struct tls_stream *tls)
+{
+	EVP_PKEY *share = NULL;
+	bool ephemeral = SSL_get_peer_tmp_key(tls->ssl, &share);
+
+	EVP_PKEY_free(share);
+	return ephemeral;
+}
+
 /* The key exchange takes milliseconds, so it runs beside the loop and holds up no other queue. */
 static int shake_hands(struct tls_stream *tls, uint64_t deadline)
 {
@@ -187,20 +204,20 @@ static int shake_hands(struct tls_stream *tls, uint64_t deadline)
 		return explain(tls, step.reason);
 	if (SSL_version(tls->ssl) == TLS1_3_VERSION && !SSL_session_reused(tls->ssl))
 		return link_fail(link, -EKEYREJECTED, "the server did not use our TLS key");
+	if (link->config.options->tls.requires_dhe && !is_ephemeral(tls))
+		return link_fail(
+			link, -EKEYREJECTED,
+			"the server chose TLS without DHE, which --tls-require-dhe forbids");
 	return link->error.code;
 }
 
 static void describe(const struct tls_stream *tls)
 {
-	EVP_PKEY *share = NULL;
-	bool ephemeral = SSL_get_peer_tmp_key(tls->ssl, &share);
-
-	EVP_PKEY_free(share);
 	snprintf(tls->link->features, sizeof(tls->link->features), "%s %s%s, ",
 		 SSL_get_version(tls->ssl),
 		 SSL_CIPHER_get_bits(SSL_get_current_cipher(tls->ssl), NULL) == 128 ? "AES-128"
 										    : "AES-256",
-		 ephemeral ? " DHE" : " PSK-only");
+		 is_ephemeral(tls) ? " DHE" : " PSK-only");
 }
 
 static int fail_to_set_up(struct link *link)
