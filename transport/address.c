@@ -1,5 +1,7 @@
 #include "transport/address.h"
 
+#include <arpa/inet.h>
+#include <net/if.h>
 #include <netdb.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -32,10 +34,67 @@ struct text address_uri(const struct address *address)
 	return format_address(address, true);
 }
 
+/* IPv4 comes out mapped, and the scope is left out. Returns false for a name. */
+static bool to_number(const char *host, struct in6_addr *number)
+{
+	char bare[INET6_ADDRSTRLEN];
+	size_t length = strcspn(host, "%");
+	struct in_addr ipv4;
+
+	if (inet_aton(host, &ipv4)) {
+		*number = (struct in6_addr){ .s6_addr32 = { 0, 0, htonl(0xffff), ipv4.s_addr } };
+		return true;
+	}
+	if (length >= sizeof(bare))
+		return false;
+	text_copy(bare, length + 1, host);
+	return inet_pton(AF_INET6, bare, number) == 1;
+}
+
+static uint64_t interface_index(const char *scope)
+{
+	uint64_t index;
+
+	return text_to_number(scope, UINT32_MAX, &index) ? index : if_nametoindex(scope);
+}
+
+static bool same_scope(const char *a, const char *b)
+{
+	if (!a || !b)
+		return a == b;
+	return strcmp(a, b) == 0 ||
+	       (interface_index(a + 1) && interface_index(a + 1) == interface_index(b + 1));
+}
+
+bool same_host(const char *a, const char *b)
+{
+	struct in6_addr first;
+	struct in6_addr second;
+
+	if (!to_number(a, &first) || !to_number(b, &second))
+		return strcasecmp(a, b) == 0;
+	return IN6_ARE_ADDR_EQUAL(&first, &second) &&
+	       (!IN6_IS_ADDR_LINKLOCAL(&first) || same_scope(strchr(a, '%'), strchr(b, '%')));
+}
+
+bool address_is_name(const struct address *address)
+{
+	struct in6_addr number;
+
+	return !strchr(address->host, ':') && !to_number(address->host, &number);
+}
+
+static const char *numeric_host(const struct address *address)
+{
+	return *address->reached ? address->reached : address->host;
+}
+
 bool address_equal(const struct address *a, const struct address *b)
 {
-	return a->trtype == b->trtype && strcasecmp(a->host, b->host) == 0 &&
-	       strcmp(a->service, b->service) == 0;
+	if (a->trtype != b->trtype || strcasecmp(a->service, b->service) != 0)
+		return false;
+	return same_host(a->host, b->host) ||
+	       ((*a->reached || *b->reached) && same_host(numeric_host(a), numeric_host(b)));
 }
 
 bool parse_service_id(const char *text, uint64_t *id)
@@ -48,6 +107,21 @@ bool parse_service_id(const char *text, uint64_t *id)
 		*id = *id << 16 | strtoul(text, NULL, 16);
 	}
 	return true;
+}
+
+/* An IPv4-mapped address is an IPv4 one, which needs no IPv6 here and takes an IPv4 source. */
+static void unmap(struct endpoint *endpoint)
+{
+	struct sockaddr_in6 ipv6;
+	struct sockaddr_in ipv4 = { .sin_family = AF_INET };
+
+	memcpy(&ipv6, &endpoint->storage, sizeof(ipv6));
+	if (ipv6.sin6_family != AF_INET6 || !IN6_IS_ADDR_V4MAPPED(&ipv6.sin6_addr))
+		return;
+	ipv4.sin_port = ipv6.sin6_port;
+	ipv4.sin_addr.s_addr = ipv6.sin6_addr.s6_addr32[3];
+	*endpoint = (struct endpoint){ .length = sizeof(ipv4) };
+	memcpy(&endpoint->storage, &ipv4, sizeof(ipv4));
 }
 
 struct lookup {
@@ -74,6 +148,7 @@ static void look_up(void *job)
 
 		memcpy(&endpoint->storage, one->ai_addr, one->ai_addrlen);
 		endpoint->length = one->ai_addrlen;
+		unmap(endpoint);
 	}
 	freeaddrinfo(found);
 }

@@ -166,7 +166,7 @@ static void complete_host(struct address *address, const struct endpoint *source
 	if (their_scope)
 		*their_scope = '\0';
 	is_ipv6 = inet_pton(AF_INET6, address->host, &ipv6) == 1;
-	if (strcmp(address->host, "0.0.0.0") == 0 || (is_ipv6 && IN6_IS_ADDR_UNSPECIFIED(&ipv6)))
+	if (same_host(address->host, "0.0.0.0") || same_host(address->host, "::"))
 		text_copy(address->host, sizeof(address->host), reached.string);
 	else if (is_ipv6 && IN6_IS_ADDR_LINKLOCAL(&ipv6) && scope)
 		strncat(address->host, scope, sizeof(address->host) - strlen(address->host) - 1);

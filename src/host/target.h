@@ -10,7 +10,7 @@ struct options;
 
 struct target {
 	const struct options *options; /* settled ones for it and all that it lists, or NULL */
-	bool discovers;		       /* even though it has an NQN */
+	bool discovers;		       /* even though it has an NQN, unless that is an I/O one */
 	struct address address;
 	char subnqn[NQN_MAX_LENGTH + 1]; /* empty to discover */
 	uint32_t nsid;			 /* 0 for all */
@@ -18,6 +18,13 @@ struct target {
 	bool needs_secure_channel;
 	uint8_t sectype;
 };
+
+/* A file gave an NQN to discover at. Only its controller can say which kind of subsystem that is.
+ */
+static inline bool target_may_be_subsystem(const struct target *target)
+{
+	return target->discovers && *target->subnqn;
+}
 
 /* nvme+tcp://HOST[:PORT][/SUBNQN[/NSID]], the same with nvme+rdma://, or without a scheme. */
 int target_parse(const char *text, struct target *target, struct error *error);
