@@ -56,14 +56,17 @@ struct tls_options {
 	bool requires_dhe;
 };
 
+#define SOURCE_ADDRESS_SIZE 64
+#define INTERFACE_NAME_SIZE 16
+
 struct link_options {
 	struct tls_options tls;
 	enum rdma_keys rdma_keys;
 	bool header_digest;
 	bool data_digest;
 	int tos; /* negative for the system's */
-	char source_address[64];
-	char interface[16];
+	char source_address[SOURCE_ADDRESS_SIZE];
+	char interface[INTERFACE_NAME_SIZE];
 
 	/* For diagnostics. Each is optional, and used from any thread. */
 	struct trace *trace;
@@ -76,6 +79,8 @@ struct link_config {
 	const struct tls_psk *psk; /* with one, the link is secure or it fails */
 	struct endpoint endpoint;
 	bool only_probes_tls; /* after a hang-up on every key: fail with the reason for that */
+	bool is_discovery;    /* nothing on it can harm a disk, so it is never reset */
+	bool has_worked;      /* with these options, so a hang-up says nothing about them */
 	uint16_t qid;
 	uint16_t cntlid;
 	unsigned entries; /* of the submission queue */

@@ -33,7 +33,10 @@ void connection_lost(struct connection *connection, int result)
 {
 	struct link *link = connection->link;
 
-	if (!connection->established)
+	if (!connection->established && (link->config.has_worked || link->config.psk))
+		link_fail(link, -ECONNABORTED,
+			  "the target hung up on NVMe/TCP's greeting; see its log");
+	else if (!connection->established)
 		link_fail(link, -ECONNABORTED,
 			  "the server hung up on NVMe/TCP's greeting, as a target that needs TLS "
 			  "does; give its key with --tls-key, or check the port");

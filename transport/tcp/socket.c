@@ -1,12 +1,17 @@
 /* A stream on a plain TCP socket. */
 #include <fcntl.h>
+#include <linux/sockios.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "transport/tcp/stream.h"
+
+/* How long the target has to close its side, after we have closed ours. */
+#define PARTING_PATIENCE (100 * MILLISECOND)
 
 struct socket_stream {
 	struct stream stream;
@@ -64,20 +69,48 @@ static void socket_receive(struct stream *stream, struct iovec *vector, size_t c
 	loop_submit(sock->link->loop, &sock->receiving, LOOP_RECVMSG, sock->fd);
 }
 
+/* A reset discards what is still unsent, which might otherwise arrive minutes later. */
+static void reset_on_close(int fd, bool resets)
+{
+	struct linger linger = { .l_onoff = resets };
+
+	setsockopt(fd, SOL_SOCKET, SO_LINGER, &linger, sizeof(linger));
+}
+
+/* Bytes that lie unread at the close, or come after it, would make the kernel send a reset. */
+static void part(struct socket_stream *sock)
+{
+	uint64_t deadline = loop_now(sock->link->loop) + PARTING_PATIENCE;
+	char unheeded[4096];
+	struct iovec vector = { unheeded, sizeof(unheeded) };
+	struct fiber_io reading = { 0 };
+	int unacknowledged = 0;
+
+	if (shutdown(sock->fd, SHUT_WR) < 0)
+		return;
+	do
+		reading.io.message = (struct msghdr){ .msg_iov = &vector, .msg_iovlen = 1 };
+	while (fiber_io(&reading, LOOP_RECVMSG, sock->fd, deadline) > 0 &&
+	       loop_now(sock->link->loop) < deadline);
+	/* The FIN counts as one byte. */
+	if (ioctl(sock->fd, SIOCOUTQ, &unacknowledged) == 0 && unacknowledged <= 1)
+		reset_on_close(sock->fd, false);
+}
+
 static void socket_close(struct stream *stream)
 {
 	struct socket_stream *sock = to_socket(stream);
 	struct link *link = sock->link;
-	struct linger reset = { .l_onoff = 1 };
+	bool orderly =
+		sock->connected && (link->error.code == -ESHUTDOWN || link->config.is_discovery);
 
 	sock->connected = false;
 	loop_cancel(link->loop, &sock->sending);
 	loop_cancel(link->loop, &sock->receiving);
 	while (sock->sending.busy || sock->receiving.busy)
 		fiber_wait(&link->changed, NEVER);
-	/* A reset discards what is still unsent, which might otherwise arrive minutes later. */
-	if (link->error.code != -ESHUTDOWN)
-		setsockopt(sock->fd, SOL_SOCKET, SO_LINGER, &reset, sizeof(reset));
+	if (orderly)
+		part(sock);
 	loop_forget(link->loop, sock->fd);
 	close(sock->fd);
 	free(sock);
@@ -96,6 +129,8 @@ static int configure(struct link *link, int fd, int family)
 	struct endpoint source;
 	int on = 1;
 
+	/* From the start, since a process that is killed has no say in how its sockets close. */
+	reset_on_close(fd, !link->config.is_discovery);
 	setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof(on));
 	if (options->tos >= 0 && family == AF_INET)
 		setsockopt(fd, IPPROTO_IP, IP_TOS, &options->tos, sizeof(options->tos));
