@@ -107,12 +107,25 @@ static int add_file(struct keyring *keyring, enum secret_use use, const char *su
 	return 0;
 }
 
+/* Linux's target lets a subsystem have any name. A key or a path may have an equals sign too. */
+static bool names_subsystem(const char *value)
+{
+	const char *equals = strchr(value, '=');
+
+	if (strncmp(value, "nqn.", 4) == 0)
+		return true;
+	return *value != '@' && equals && equals != value &&
+	       (equals[1] == '@' || looks_like_key(equals)) &&
+	       strncmp(value, TLS_KEY_PREFIX, strlen(TLS_KEY_PREFIX)) != 0 &&
+	       strncmp(value, DHCHAP_KEY_PREFIX, strlen(DHCHAP_KEY_PREFIX)) != 0;
+}
+
 int keyring_add(struct keyring *keyring, enum secret_use use, const char *value,
 		struct error *error)
 {
 	char subnqn[NQN_MAX_LENGTH + 1] = "";
 
-	if (strncmp(value, "nqn.", 4) == 0) {
+	if (names_subsystem(value)) {
 		size_t length = strcspn(value, "=");
 
 		if (!value[length] || length > NQN_MAX_LENGTH)

@@ -9,9 +9,12 @@
 
 #include "util/text_file.h"
 
+#define ZERO_UUID "00000000-0000-0000-0000-000000000000"
+
 struct identity {
 	char nqn[NQN_MAX_LENGTH + 1];
 	uuid_t id;
+	bool skipped_blank; /* a file that says nothing */
 };
 
 /* Derived identifiers are stored in targets' access lists, so this never changes. */
@@ -49,8 +52,23 @@ static bool is_known(const struct identity *identity)
 	return *identity->nqn || !uuid_is_null(identity->id);
 }
 
+/* As nvme-cli reads its own files: only the first line counts, and they may have no value. */
+static int read_leniently(const char *path, char *value, size_t size, struct error *error)
+{
+	char *text = NULL;
+	int rc = text_file_read(path, &text, error);
+	const char *line = lines_next(&(struct lines){ .rest = text });
+
+	*value = '\0';
+	if (line && strcmp(line, ZERO_UUID) != 0 && !text_copy(value, size, line))
+		rc = error_set(error, -EINVAL, "%s: the value is longer than %zu bytes", path,
+			       size - 1);
+	free(text);
+	return rc;
+}
+
 static int read_part(const char *directory, const char *name,
-		     int (*parse)(const char *, void *, struct error *), void *field,
+		     int (*parse)(const char *, void *, struct error *), void *field, bool *blank,
 		     struct error *error)
 {
 	char path[PATH_MAX + 16];
@@ -60,18 +78,25 @@ static int read_part(const char *directory, const char *name,
 	snprintf(path, sizeof(path), "%s/%s", directory, name);
 	if (access(path, F_OK) != 0)
 		return 0;
-	rc = text_file_read_value(path, value, sizeof(value), error);
-	if (!rc && parse(value, field, error))
+	if (strcmp(directory, SYSTEM_CONFIG_DIRECTORY) == 0)
+		rc = read_leniently(path, value, sizeof(value), error);
+	else
+		rc = text_file_read_value(path, value, sizeof(value), error);
+	if (rc)
+		return rc;
+	*blank |= !*value;
+	if (*value && parse(value, field, error))
 		return error_prefix(error, "%s: its content ", path);
-	return rc;
+	return 0;
 }
 
 /* Both halves come from one directory, since a target expects them as a pair. */
 static int read_directory(const char *directory, struct identity *identity, struct error *error)
 {
-	int rc = read_part(directory, "hostnqn", parse_hostnqn, identity->nqn, error);
+	bool *blank = &identity->skipped_blank;
+	int rc = read_part(directory, "hostnqn", parse_hostnqn, identity->nqn, blank, error);
 
-	return rc ? rc : read_part(directory, "hostid", parse_hostid, identity->id, error);
+	return rc ? rc : read_part(directory, "hostid", parse_hostid, identity->id, blank, error);
 }
 
 /* Linked into place, so that of two first runs at once one wins and both read its file. */
@@ -136,6 +161,9 @@ static int find_stored(bool may_create, struct identity *identity, struct text *
 	}
 	complete(identity);
 	*origin = text_escape(source);
+	if (identity->skipped_blank)
+		strncat(origin->string, ", skipping a blank file in " SYSTEM_CONFIG_DIRECTORY,
+			sizeof(origin->string) - strlen(origin->string) - 1);
 	return rc;
 }
 

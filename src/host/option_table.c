@@ -1,5 +1,6 @@
 #include "host/option_table.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "auth/keyring.h"
@@ -39,12 +40,39 @@ int parse_string(const char *value, void *field, struct error *error)
 	return 0;
 }
 
+int parse_unused(const char *value, void *field, struct error *error)
+{
+	(void)field;
+	return *value == '-' && value[1] && !is_negative_number(value)
+		       ? error_set(error, -EINVAL, "needs a value")
+		       : 0;
+}
+
+/* nvme-cli takes hexadecimal too. */
+static bool to_number(const char *text, uint64_t max, uint64_t *number)
+{
+	size_t digits;
+
+	if (strncasecmp(text, "0x", 2) != 0)
+		return text_to_number(text, max, number);
+	digits = strspn(text + 2, "0123456789abcdefABCDEF");
+	*number = strtoull(text, NULL, 16);
+	return digits && !text[2 + digits] && *number <= max;
+}
+
+bool is_negative_number(const char *value)
+{
+	uint64_t number;
+
+	return *value == '-' && to_number(value + 1, INT32_MAX, &number) && number;
+}
+
 int parse_bounded(const char *value, unsigned min, unsigned max, unsigned *field,
 		  struct error *error)
 {
 	uint64_t number;
 
-	if (!text_to_number(value, max, &number) || number < min)
+	if (!to_number(value, max, &number) || number < min)
 		return error_set(error, -EINVAL, "must be a number from %u to %u, not \"%s\"", min,
 				 max, text_escape(value).string);
 	*field = (unsigned)number;
@@ -63,7 +91,7 @@ static bool to_duration(const char *value, uint64_t *duration)
 	fraction = strchr(whole, '.');
 	if (fraction)
 		*fraction++ = '\0';
-	if (*value != '.' && !text_to_number(whole, MAX_SECONDS, &number))
+	if (*value != '.' && !to_number(whole, MAX_SECONDS, &number))
 		return false;
 	*duration = number * SECOND;
 	if (!fraction)
@@ -87,7 +115,7 @@ int parse_seconds(const char *value, void *field, struct error *error)
 
 int parse_patience(const char *value, void *field, struct error *error)
 {
-	if (strcmp(value, "-1") == 0 || strcmp(value, "off") == 0)
+	if (is_negative_number(value) || strcmp(value, "off") == 0)
 		*(uint64_t *)field = NEVER;
 	else if (!to_duration(value, field))
 		return error_set(error, -EINVAL, "must be seconds, or -1 for no limit, not \"%s\"",
@@ -127,6 +155,8 @@ int option_apply(const struct option_spec *option, void *settings, const char *v
 
 	if (option->argument && !value)
 		return error_set(error, -EINVAL, "--%s needs a value", option->name);
+	if (option->argument && option->may_be_none && strcmp(value, "none") == 0)
+		return 0;
 	/* The other parsers quote what they refuse. */
 	if (option->argument && !option_is_secret(option) &&
 	    strcmp(option->argument, "LIST") != 0 && looks_like_key(value))

@@ -14,6 +14,7 @@ struct option_spec {
 	int (*parse)(const char *value, void *field, struct error *error);
 	size_t offset;
 	const char *choices; /* in place of parse: "a|b|c" sets an unsigned to 0, 1 or 2 */
+	bool may_be_none;    /* as to nvme-cli, the value "none" is as if it were not given */
 };
 
 bool option_is_secret(const struct option_spec *option);
@@ -30,11 +31,16 @@ int option_apply(const struct option_spec *option, void *settings, const char *v
 int parse_switch(const char *value, void *field, struct error *error);
 int parse_string(const char *value, void *field, struct error *error);
 
+/* For a value that is ignored. It must not be the next option, which would be lost. */
+int parse_unused(const char *value, void *field, struct error *error);
+
 /* A duration in seconds, above zero. */
 int parse_seconds(const char *value, void *field, struct error *error);
 
-/* The same, or 0, or -1 for NEVER. */
+/* The same, or 0, or a negative number for NEVER. */
 int parse_patience(const char *value, void *field, struct error *error);
+
+bool is_negative_number(const char *value);
 
 int parse_bounded(const char *value, unsigned min, unsigned max, unsigned *field,
 		  struct error *error);

@@ -4,18 +4,20 @@
 #include <string.h>
 #include <uuid.h>
 
+#define DEFAULT_QUEUE_SIZE 128
 #define DEFAULT_KEEP_ALIVE (5 * SECOND)
+#define DEFAULT_RECONNECT_DELAY (10 * SECOND)
 
 void options_init(struct options *options)
 {
 	*options = (struct options){
-		.queue_size = 128,
+		.queue_size = DEFAULT_QUEUE_SIZE,
 		.link.tos = -1,
 		.busy_poll = 100,
 		.keep_alive = DEFAULT_KEEP_ALIVE,
 		.connect_timeout = 5 * SECOND,
 		.io_timeout = 30 * SECOND,
-		.reconnect_delay = 10 * SECOND,
+		.reconnect_delay = DEFAULT_RECONNECT_DELAY,
 		.ctrl_loss = 600 * SECOND,
 		.fast_io_fail = NEVER,
 	};
@@ -28,9 +30,18 @@ static int parse_keep_alive(const char *value, void *field, struct error *error)
 	return strcmp(value, "0") == 0 ? 0 : parse_seconds(value, field, error);
 }
 
+static int parse_reconnect_delay(const char *value, void *field, struct error *error)
+{
+	*(uint64_t *)field = DEFAULT_RECONNECT_DELAY;
+	return strcmp(value, "0") == 0 ? 0 : parse_seconds(value, field, error);
+}
+
+/* Targets take any name. One with a dash in front is the next option, after a missing value. */
 int parse_hostnqn(const char *value, void *field, struct error *error)
 {
-	if (strncmp(value, "nqn.", 4) != 0 || strchr(value, ' ') ||
+	if (looks_like_key(value))
+		return error_set(error, -EINVAL, "must be an NQN, not a key");
+	if (!*value || *value == '-' || strchr(value, ' ') ||
 	    strcmp(text_escape(value).string, value) != 0)
 		return error_set(error, -EINVAL,
 				 "must be an NQN such as nqn.2026-01.org.example:host, not \"%s\"",
@@ -59,7 +70,9 @@ static int parse_io_queues(const char *value, void *field, struct error *error)
 
 static int parse_queue_size(const char *value, void *field, struct error *error)
 {
-	return parse_bounded(value, 2, 1U << CID_SLOT_BITS, field, error);
+	*(unsigned *)field = DEFAULT_QUEUE_SIZE;
+	return strcmp(value, "0") == 0 ? 0
+				       : parse_bounded(value, 2, 1U << CID_SLOT_BITS, field, error);
 }
 
 static int parse_busy_poll(const char *value, void *field, struct error *error)
@@ -70,16 +83,14 @@ static int parse_busy_poll(const char *value, void *field, struct error *error)
 static int parse_tos(const char *value, void *field, struct error *error)
 {
 	*(int *)field = -1;
-	return strcmp(value, "-1") == 0 ? 0 : parse_bounded(value, 0, UINT8_MAX, field, error);
+	return is_negative_number(value) ? 0 : parse_bounded(value, 0, UINT8_MAX, field, error);
 }
 
 static int parse_source_address(const char *value, void *field, struct error *error)
 {
-	struct link_options *link = field;
 	struct endpoint endpoint;
 
-	if (!endpoint_parse(value, &endpoint) ||
-	    !text_copy(link->source_address, sizeof(link->source_address), value))
+	if (!endpoint_parse(value, &endpoint) || !text_copy(field, SOURCE_ADDRESS_SIZE, value))
 		return error_set(error, -EINVAL,
 				 "must be an IP address of this machine, not \"%s\"",
 				 text_escape(value).string);
@@ -88,9 +99,7 @@ static int parse_source_address(const char *value, void *field, struct error *er
 
 static int parse_interface(const char *value, void *field, struct error *error)
 {
-	struct link_options *link = field;
-
-	if (!text_copy(link->interface, sizeof(link->interface), value))
+	if (!text_copy(field, INTERFACE_NAME_SIZE, value))
 		return error_set(error, -EINVAL, "is too long for the name of an interface");
 	return 0;
 }
@@ -121,10 +130,14 @@ static int parse_identity(const char *value, void *field, struct error *error)
 
 /* clang-format off */
 const struct option_spec host_options[] = {
-	{ "hostnqn", 'q', "NQN", "the NQN that we present", parse_hostnqn, AT(hostnqn) },
-	{ "hostid", 'I', "UUID", "the host identifier", parse_hostid, AT(hostid) },
-	{ "host-traddr", 'w', "ADDRESS", "the local address", parse_source_address, AT(link) },
-	{ "host-iface", 'f', "NAME", "the local interface", parse_interface, AT(link) },
+	{ "hostnqn", 'q', "NQN", "the NQN that we present",
+	  parse_hostnqn, AT(hostnqn), .may_be_none = true },
+	{ "hostid", 'I', "UUID", "the host identifier",
+	  parse_hostid, AT(hostid), .may_be_none = true },
+	{ "host-traddr", 'w', "ADDRESS", "the local address",
+	  parse_source_address, AT(link.source_address), .may_be_none = true },
+	{ "host-iface", 'f', "NAME", "the local interface",
+	  parse_interface, AT(link.interface), .may_be_none = true },
 	{ "nr-io-queues", 'i', "N", "I/O queues a path, each with a thread",
 	  parse_io_queues, AT(io_queues) },
 	{ "queue-size", 'Q', "N", "entries of an I/O queue (128)",
@@ -138,9 +151,9 @@ const struct option_spec host_options[] = {
 	  parse_switch, AT(disable_sqflow) },
 	{ "tls", 0, NULL, "require TLS, as any key for it does", parse_switch, AT(security.tls) },
 	{ "tls-key", 0, SECRET, "[SUBNQN=]KEY, or @FILE for the KEY",
-	  parse_tls_key, AT(security.keys) },
+	  parse_tls_key, AT(security.keys), .may_be_none = true },
 	{ "tls-key-identity", 0, "TEXT", "the PSK identity to send",
-	  parse_identity, AT(security.identity) },
+	  parse_identity, AT(security.identity), .may_be_none = true },
 	{ "tls-identity-version", 0, "N", "auto, 0 or 1",
 	  NULL, AT(security.identity_version), "auto|0|1" },
 	{ "tls-derivation", 0, "NAME", "auto, rfc8446 or compat",
@@ -152,10 +165,12 @@ const struct option_spec host_options[] = {
 	  NULL, AT(link.tls.group), "any|ffdhe3072|secp384r1" },
 	{ "tls-require-dhe", 0, NULL, "refuse TLS without forward secrecy",
 	  parse_switch, AT(link.tls.requires_dhe) },
+	{ "plaintext-discovery", 0, NULL, "use TLS for all but discovery",
+	  parse_switch, AT(security.plaintext_discovery) },
 	{ "dhchap-secret", 'S', SECRET, "ours, in the forms of --tls-key",
-	  parse_host_secret, AT(security.keys) },
+	  parse_host_secret, AT(security.keys), .may_be_none = true },
 	{ "dhchap-ctrl-secret", 'C', SECRET, "the one that the controller must prove",
-	  parse_controller_secret, AT(security.keys) },
+	  parse_controller_secret, AT(security.keys), .may_be_none = true },
 	{ "concat", 0, NULL, "TLS with a key from the authentication",
 	  parse_switch, AT(security.concat) },
 	{ "keep-alive-tmo", 'k', "SECONDS", "the keep-alive timeout (5)",
@@ -165,7 +180,7 @@ const struct option_spec host_options[] = {
 	{ "io-timeout", 0, "SECONDS", "the wait for a command (30)",
 	  parse_seconds, AT(io_timeout) },
 	{ "reconnect-delay", 'c', "SECONDS", "the longest pause between attempts (10)",
-	  parse_seconds, AT(reconnect_delay) },
+	  parse_reconnect_delay, AT(reconnect_delay) },
 	{ "ctrl-loss-tmo", 'l', "SECONDS", "when to give a path up (600; -1: never)",
 	  parse_patience, AT(ctrl_loss) },
 	{ "fast_io_fail_tmo", 'F', "SECONDS", "when I/O stops waiting for a path (off)",
@@ -182,16 +197,37 @@ const struct option_spec host_options[] = {
 	{ .name = "nr-write-queues", .letter = 'W', .argument = "N" },
 	{ .name = "nr-poll-queues", .letter = 'P', .argument = "N" },
 	{ .name = "duplicate-connect", .letter = 'D' },
-	{ .name = "keyring", .argument = "NAME" },
+	{ .name = "keyring", .argument = "NAME", .parse = parse_unused },
 	{ 0 },
 };
 /* clang-format on */
 
 _Static_assert(ARRAY_SIZE(host_options) <= 64, "HOST_OPTION_BIT needs a bit for each");
 
+static bool lies_in(const struct option_spec *option, size_t offset, size_t size)
+{
+	return option->offset >= offset && option->offset < offset + size;
+}
+
+bool option_bears_on_security(const struct option_spec *option)
+{
+	return option_find(host_options, option->name) == option &&
+	       (lies_in(option, AT(security), sizeof(struct security_options)) ||
+		lies_in(option, AT(link.tls), sizeof(struct tls_options)));
+}
+
+bool option_is_none(const struct option_spec *option, const struct options *options)
+{
+	const char *field = (const char *)options + option->offset;
+
+	if (option->parse == parse_hostid)
+		return uuid_is_null(options->hostid);
+	return option->may_be_none && !option_is_secret(option) && !*field;
+}
+
 bool options_same_origin(const struct options *a, const struct options *b)
 {
 	return strcmp(a->hostnqn, b->hostnqn) == 0 &&
-	       strcmp(a->link.source_address, b->link.source_address) == 0 &&
+	       same_host(a->link.source_address, b->link.source_address) &&
 	       strcmp(a->link.interface, b->link.interface) == 0;
 }

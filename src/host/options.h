@@ -17,6 +17,7 @@ struct security_options {
 	struct keyring keys;
 	bool tls;
 	bool concat;
+	bool plaintext_discovery;
 	char identity[MAX_PSK_IDENTITY + 1];
 	unsigned identity_version; /* a pin */
 	unsigned derivation;	   /* a pin */
@@ -52,6 +53,11 @@ extern const struct option_spec host_options[];
 #define HOST_OPTION_BIT(option) (UINT64_C(1) << ((option)-host_options))
 
 void options_init(struct options *options);
+
+bool option_bears_on_security(const struct option_spec *option);
+
+/* For one of host_options: whether it may be none, and in @options is. Not for secrets. */
+bool option_is_none(const struct option_spec *option, const struct options *options);
 
 /* Whether a target would see connections with these options as coming from the same place. */
 bool options_same_origin(const struct options *a, const struct options *b);

@@ -42,16 +42,22 @@ static int retain_keys(struct options *options, struct error *error)
 	return 0;
 }
 
+static bool is_tuned(const struct options *options)
+{
+	const struct tls_options *tls = &options->link.tls;
+
+	return tls->version || tls->cipher || tls->group || tls->requires_dhe ||
+	       options->security.identity_version || options->security.derivation;
+}
+
 int security_settle(struct options *options, struct error *error)
 {
 	struct security_options *security = &options->security;
 	const struct tls_options *tls = &options->link.tls;
 	struct keyring *keys = &security->keys;
-	bool tuned = tls->version || tls->cipher || tls->group || tls->requires_dhe ||
-		     security->identity_version || security->derivation;
 
-	security->tls |=
-		keyring_has(keys, USE_TLS) || *security->identity || (tuned && !security->concat);
+	security->tls |= keyring_has(keys, USE_TLS) || *security->identity ||
+			 (is_tuned(options) && !security->concat);
 	if (security->concat && (security->tls || tls->version == TLS_1_2))
 		return error_set(error, -EINVAL,
 				 "--concat makes its own key for TLS 1.3; leave out either it or "
@@ -159,4 +165,21 @@ int security_candidate(const struct options *options, const char *subnqn, unsign
 	if (number == 0)
 		return *identity ? as_it_is(options, &secret->key, identity, psk) : -ENOENT;
 	return number <= 4 ? derived(options, subnqn, secret, number - 1, psk) : -ENOKEY;
+}
+
+bool security_has_key(const struct options *options, const char *subnqn)
+{
+	struct tls_psk psk;
+	int rc = security_candidate(options, subnqn, 0, &psk);
+
+	explicit_bzero(&psk, sizeof(psk));
+	return rc != -ENOKEY;
+}
+
+bool security_is_wanted(const struct options *options)
+{
+	const struct security_options *security = &options->security;
+
+	return security->tls || security->concat || security->keys.first || *security->identity ||
+	       is_tuned(options);
 }

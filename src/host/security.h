@@ -15,3 +15,9 @@ int security_settle(struct options *options, struct error *error);
  */
 int security_candidate(const struct options *options, const char *subnqn, unsigned number,
 		       struct tls_psk *psk);
+
+/* Whether there is any such key. */
+bool security_has_key(const struct options *options, const char *subnqn);
+
+/* Whether the options ask for TLS or have a secret. */
+bool security_is_wanted(const struct options *options);

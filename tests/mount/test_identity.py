@@ -3,6 +3,8 @@ import uuid
 
 import pytest
 
+from support.keys import chap_key
+
 PREFIX = "nqn.2014-08.org.nvmexpress:uuid:"
 HOSTID = "6f1c2d3e-4a5b-4c6d-8e7f-901a2b3c4d5e"
 
@@ -67,7 +69,23 @@ def test_files_saved_on_windows(presented, config, encoding):
     assert presented() == ("nqn.user", HOSTID)
 
 
-@pytest.mark.parametrize("content, words", [("", "is empty"), ("oops\n", "must be an NQN")])
+def test_a_plain_name_as_host_nqn(presented, config):
+    assert presented("--hostnqn=client1")[0] == "client1"
+    (config / "hostnqn").write_text("client2\n")
+    assert presented()[0] == presented("--hostnqn=none", "--hostid=none")[0] == "client2"
+
+
+@pytest.mark.parametrize("hostid", ["", str(uuid.UUID(int=0))])
+def test_the_systems_files_are_read_as_nvme_cli_reads_them(presented, hostid):
+    (presented.system / "hostnqn").write_text(f"{PREFIX}{HOSTID}\nnqn.second\n")
+    (presented.system / "hostid").write_text(hostid)
+    assert presented() == (PREFIX + HOSTID, HOSTID)
+
+
+@pytest.mark.parametrize(
+    "content, words",
+    [("", "is empty"), ("o ops\n", "must be an NQN"), (chap_key("a"), "not a key")],
+)
 def test_a_broken_file_is_reported_and_left_alone(product, port, config, content, words):
     (config / "hostnqn").write_text(content)
     message = product.error("discover", port.address)

@@ -59,6 +59,36 @@ Test(target, mistakes_are_named)
 	}
 }
 
+Test(target, addresses_are_compared_by_value)
+{
+	static const struct {
+		const char *a;
+		const char *b;
+		bool equal;
+	} cases[] = {
+		{ "192.0.2.1:1", "[::FFFF:c000:201]:01", true },
+		{ "[2001:db8::1]", "[2001:0DB8:0:0::1]", true },
+		{ "[fe80::1%lo]", "[fe80:0::1%1]", true },
+		{ "Disks.example", "disks.example", true },
+		{ "nvme+rdma://[fe80::1]:dead-beef-0123-3210",
+		  "nvme+rdma://[fe80::1]:DEAD-BEEF-0123-3210", true },
+		{ "[fe80::1%absent0]", "[fe80::1%absent1]", false },
+		{ "192.0.2.1", "[::192.0.2.1]", false },
+		{ "192.0.2.1:1", "192.0.2.1:2", false },
+		{ "192.0.2.1", "nvme+rdma://192.0.2.1", false },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		struct target a;
+		struct target b;
+		struct error error;
+
+		cr_assert_eq(target_parse(cases[i].a, &a, &error), 0);
+		cr_assert_eq(target_parse(cases[i].b, &b, &error), 0);
+		cr_assert_eq(address_equal(&a.address, &b.address), cases[i].equal, "%zu", i);
+	}
+}
+
 static int set(struct options *options, const char *name, const char *value)
 {
 	struct error error;
@@ -83,6 +113,24 @@ Test(options, times_are_seconds)
 	cr_assert_eq(options.keep_alive, 5 * SECOND);
 }
 
+Test(options, values_are_as_nvme_cli_takes_them)
+{
+	struct options options;
+
+	options_init(&options);
+	cr_assert_eq(set(&options, "hostnqn", "host"), 0);
+	cr_assert_eq(set(&options, "hostnqn", "none"), 0);
+	cr_assert_str_eq(options.hostnqn, "host");
+	cr_assert_eq(set(&options, "queue-size", "0x20"), 0);
+	cr_assert_eq(options.queue_size, 32);
+	cr_assert_eq(set(&options, "queue-size", "0"), 0);
+	cr_assert_eq(options.queue_size, 128);
+	cr_assert_eq(set(&options, "reconnect-delay", "0"), 0);
+	cr_assert_eq(options.reconnect_delay, 10 * SECOND);
+	cr_assert_eq(set(&options, "ctrl-loss-tmo", "-5"), 0);
+	cr_assert_eq(options.ctrl_loss, NEVER);
+}
+
 Test(options, bad_values_are_refused)
 {
 	static const char *const cases[][2] = {
@@ -94,7 +142,11 @@ Test(options, bad_values_are_refused)
 		{ "io-timeout", NULL },
 		{ "queue-size", "1" },
 		{ "queue-size", "1025" },
-		{ "hostnqn", "host" },
+		{ "hostnqn", "" },
+		{ "hostnqn", "--tls" },
+		{ "keyring", "--tls" },
+		{ "tls-key", "" },
+		{ "queue-size", "0x" },
 		{ "hostnqn", "nqn.\n" },
 		{ "hostid", "00000000-0000-0000-0000-000000000000" },
 		{ "policy", "numa" },
