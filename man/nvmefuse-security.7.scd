@@ -19,6 +19,13 @@ Prove who we are, and make the controller prove who it is:
 $ nvmefuse mount -S @host.key -C @controller.key 192.0.2.10 ~/nvme
 ```
 
+Encrypt one subsystem, where the discovery service has no key:
+
+```
+$ nvmefuse mount --tls-key nqn.2026-01.org.example:disks=@tls.key \\
+      --plaintext-discovery 192.0.2.10 ~/nvme
+```
+
 Give two subsystems their own secrets:
 
 ```
@@ -63,6 +70,15 @@ whatever the log's entries say, and each reconnection. Discovery therefore needs
 a key for the discovery NQN on the target; without one, name the subsystem. A
 server that shows a certificate is refused, and so is an RDMA path. Without a
 key, an entry that requires TLS is not dialled.
+
+*--plaintext-discovery* makes one exception: discovery services are asked
+without TLS, unless the referral to one requires it. Their logs can then be read
+and forged, which can hide a subsystem but not replace it: every subsystem still
+needs its key. It is never a fallback, and does not itself turn TLS on. A line
+of discovery.conf with an *--nqn* that has a key keeps TLS.
+
+openssl.cnf changes none of this, nor the version, suites and groups that we
+offer. It can only withhold an algorithm, by its choice of providers.
 
 With *-C* or *--concat*, an I/O controller that does not authenticate is
 refused. With *-S* alone it draws a warning. A discovery controller need not
@@ -147,6 +163,10 @@ for nqn in $SUBSYSTEM nqn.2014-08.org.nvmexpress.discovery; do
 done
 echo tls1.3 > /sys/kernel/config/nvmet/ports/1/addr_tsas
 ```
+
+For *--plaintext-discovery*, leave the discovery NQN out and write "not
+required" to the port's addr_treq. That port then serves its subsystems without
+TLS too, to any host that they allow.
 
 ## Concatenation
 

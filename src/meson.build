@@ -18,6 +18,7 @@ core_sources = files(
   'host/connect.c',
   'host/ctrl.c',
   'host/discovery.c',
+  'host/enlist.c',
   'host/finder.c',
   'host/flush.c',
   'host/host.c',

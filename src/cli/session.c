@@ -59,7 +59,6 @@ int session_end_within(struct host *host, uint64_t patience, int status)
 static int inquire(void *argument)
 {
 	struct inquiry *inquiry = argument;
-	struct error ignored;
 	int rc = discovery_open(&inquiry->admin, false, &inquiry->error);
 
 	if (rc)
@@ -68,7 +67,7 @@ static int inquire(void *argument)
 		log_line(LOG_WARNING,
 			 "discovery does not authenticate, so its log comes without TLS");
 	rc = discovery_read(&inquiry->admin, &inquiry->log, &inquiry->error);
-	admin_shut_down(&inquiry->admin, &ignored);
+	admin_leave(&inquiry->admin);
 	return rc;
 }
 

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #define SHUTDOWN_TIMEOUT (5 * SECOND)
+#define PARTING_TIME SECOND
 #define LONGEST_POLL (100 * MILLISECOND)
 
 static int await_status(struct admin *admin, uint32_t mask, uint32_t wanted, uint64_t timeout,
@@ -92,6 +93,7 @@ int admin_open(struct admin *admin, uint64_t keep_alive, struct error *error)
 	int rc;
 
 	admin->keep_alive = keep_alive;
+	admin->cc = 0;
 	admin->notices = 0;
 	admin->info = (struct ctrl_info){ 0 };
 	rc = admin_connect(admin, error);
@@ -103,7 +105,9 @@ int admin_open(struct admin *admin, uint64_t keep_alive, struct error *error)
 		rc = identify(admin, error);
 	if (!rc && keep_alive)
 		rc = learn_keep_alive(admin, error);
-	if (rc)
+	if (rc && admin->is_discovery)
+		admin_leave(admin);
+	else if (rc)
 		admin_close(admin);
 	return rc;
 }
@@ -112,6 +116,7 @@ void admin_close(struct admin *admin)
 {
 	queue_close(&admin->queue);
 	loop_timer_stop(&admin->keep_alive_timer);
+	loop_timer_stop(&admin->parting_timer);
 }
 
 int admin_shut_down(struct admin *admin, struct error *error)
@@ -128,9 +133,43 @@ int admin_shut_down(struct admin *admin, struct error *error)
 	return rc;
 }
 
+static void cut_off(struct admin *admin)
+{
+	link_fail(&admin->queue.link, -ECANCELED, "the connection was cancelled");
+}
+
+static void on_parting_timer(struct loop_timer *timer)
+{
+	cut_off(container_of(timer, struct admin, parting_timer));
+}
+
+static void cut_off_soon(struct admin *admin)
+{
+	struct loop *loop = admin->queue.link.loop;
+
+	admin->parting_timer.fire = on_parting_timer;
+	loop_timer_by(loop, &admin->parting_timer, loop_now(loop) + PARTING_TIME);
+}
+
+void admin_leave(struct admin *admin)
+{
+	struct error ignored;
+
+	if (!queue_works(&admin->queue) || !(admin->cc & CC_ENABLE)) {
+		admin_close(admin);
+		return;
+	}
+	cut_off_soon(admin);
+	admin_shut_down(admin, &ignored);
+}
+
 void admin_cancel(struct admin *admin)
 {
 	admin->queue.link.cancelled = true;
-	link_fail(&admin->queue.link, -ECANCELED, "the connection was cancelled");
+	/* A queue has a depth once its transport is up. */
+	if (admin->is_discovery && queue_works(&admin->queue) && admin->queue.depth)
+		cut_off_soon(admin);
+	else
+		cut_off(admin);
 	fiber_wake(admin_changed(admin));
 }

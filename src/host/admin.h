@@ -9,6 +9,7 @@ struct admin {
 	/* Set by the owner. */
 	const struct options *options;
 	struct target target;
+	bool is_discovery;
 	void (*proved_alive)(struct admin *admin); /* optional: a keep-alive was answered */
 
 	struct queue queue;
@@ -16,6 +17,9 @@ struct admin {
 	uint64_t cap;
 	uint32_t cc;
 	struct ctrl_info info;
+
+	bool has_connected; /* ever */
+	struct loop_timer parting_timer;
 
 	bool authenticated;
 	struct tls_psk psk;  /* which the I/O queues use too */
@@ -53,7 +57,13 @@ void admin_close(struct admin *admin);
 /* Tells the controller to commit its caches and stop, then closes. */
 int admin_shut_down(struct admin *admin, struct error *error);
 
-/* Ends whatever is under way, and refuses to open again. */
+/* The same if the controller is enabled and answers within a moment. It closes in any case. */
+void admin_leave(struct admin *admin);
+
+/*
+ * Ends whatever is under way, and refuses to open again. A discovery controller that is connected
+ * has that moment first, in which its owner is to call admin_leave().
+ */
 void admin_cancel(struct admin *admin);
 
 /* admin_connect.c: the first of admin_open()'s steps. */

@@ -59,9 +59,9 @@ static int connect_with_tls(struct admin *admin, struct error *error)
 	unsigned favourite = admin->psk_number;
 	int rc = error_set(error, -ENOKEY, "TLS is required, and no key fits host %s and %s%s",
 			   admin->options->hostnqn, text_escape(admin_subnqn(admin)).string,
-			   *admin->target.subnqn
-				   ? "; give one with --tls-key"
-				   : "; give one, or name the subsystem to do without discovery");
+			   admin->is_discovery ? "; give one, name the subsystem to do without "
+						 "discovery, or allow --plaintext-discovery"
+					       : "; give one with --tls-key");
 
 	for (unsigned turn = 0;; turn++) {
 		unsigned number = turn == 0 ? favourite : turn - (turn <= favourite);
@@ -80,6 +80,10 @@ static int connect_with_tls(struct admin *admin, struct error *error)
 	}
 	if (rc != -ECONNABORTED)
 		return rc;
+	if (admin->has_connected)
+		return error_set(
+			error, rc,
+			"the target hung up on a TLS key that it took before; see its log");
 	admin->queue.link.config.only_probes_tls = true;
 	return connect_with(admin, &admin->psk, NULL, error);
 }
@@ -108,7 +112,7 @@ static int check_authenticated(const struct admin *admin, struct error *error)
 {
 	const struct security_options *security = &admin->options->security;
 
-	if (admin->authenticated || !*admin->target.subnqn)
+	if (admin->authenticated || admin->is_discovery)
 		return 0;
 	if (security->concat)
 		return error_set(error, -EKEYREJECTED,
@@ -121,26 +125,47 @@ static int check_authenticated(const struct admin *admin, struct error *error)
 	return 0;
 }
 
+/* It is settled before dialling, so nothing that a peer does can turn TLS off. */
+static bool uses_tls(const struct admin *admin)
+{
+	const struct security_options *security = &admin->options->security;
+	const struct target *target = &admin->target;
+
+	if (!security->plaintext_discovery || !admin->is_discovery || target->needs_secure_channel)
+		return security->tls;
+	return target_may_be_subsystem(target) && security_has_key(admin->options, target->subnqn);
+}
+
 static int connect_to(struct admin *admin, const struct endpoint *endpoint, struct error *error)
 {
 	const struct security_options *security = &admin->options->security;
+	struct address *address = &admin->target.address;
 	int rc;
 
 	admin->queue.link.config = (struct link_config){
 		.options = &admin->options->link,
 		.endpoint = *endpoint,
+		.is_discovery = admin->is_discovery,
+		.has_worked = admin->has_connected,
 		.entries = ADMIN_QUEUE_SIZE,
 		.max_transfer = MAX_TRANSFER,
 	};
 	admin->authenticated = false;
 	admin->psk_expires = NEVER;
-	if (security->tls)
+	if (uses_tls(admin))
 		rc = connect_with_tls(admin, error);
 	else if (security->concat)
 		rc = connect_with_concatenation(admin, error);
 	else
 		rc = connect_with(admin, NULL, NULL, error);
-	return rc ? rc : check_authenticated(admin, error);
+	if (rc)
+		return rc;
+	admin->has_connected = true;
+	admin->queue.link.config.has_worked = true;
+	if (address_is_name(address))
+		text_copy(address->reached, sizeof(address->reached),
+			  endpoint_host(endpoint).string);
+	return check_authenticated(admin, error);
 }
 
 /* What a discovery entry demands, as far as it can be known before dialling. */
@@ -151,7 +176,7 @@ static int check_requirements(const struct admin *admin, struct error *error)
 	if (admin->target.needs_secure_channel && !security->tls && !security->concat)
 		return error_set(error, -ENOKEY,
 				 "the target requires TLS; give its key with --tls-key");
-	if (admin->target.sectype == SECTYPE_TLS12 && security->tls &&
+	if (admin->target.sectype == SECTYPE_TLS12 && uses_tls(admin) &&
 	    admin->options->link.tls.version != TLS_1_2)
 		return error_set(error, -EPROTONOSUPPORT,
 				 "the target has only TLS 1.2; allow it with --tls-version 1.2");

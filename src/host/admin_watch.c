@@ -6,6 +6,12 @@ static bool still_wanted(const struct admin *admin)
 	return queue_works(&admin->queue) && !(admin->cc & CC_SHUTDOWN_MASK);
 }
 
+/* Keep Alive is optional for discovery, and a refusal too shows that the controller is there. */
+static bool shows_life(const struct admin *admin, unsigned code)
+{
+	return code == SC_SUCCESS || (admin->is_discovery && code != SC_AUTHENTICATION_REQUIRED);
+}
+
 static void on_keep_alive_done(struct command *command, enum outcome outcome)
 {
 	struct admin *admin = container_of(command, struct admin, keep_alive_command);
@@ -14,7 +20,7 @@ static void on_keep_alive_done(struct command *command, enum outcome outcome)
 	admin->keep_alive_pending = false;
 	if (outcome != OUTCOME_ANSWERED || !still_wanted(admin))
 		return;
-	if (status_code(status) != SC_SUCCESS) {
+	if (!shows_life(admin, status_code(status))) {
 		link_fail(&admin->queue.link, -EIO, "Keep Alive failed: %s",
 			  status_describe(status, false).string);
 		return;

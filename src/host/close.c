@@ -141,7 +141,7 @@ static int stop_all(void *argument)
 			ctrl_stop(subsystem->paths[i]);
 	}
 	list_for_each(finder, &host->finders, struct finder, link)
-		admin_cancel(&finder->admin);
+		finder_stop(finder);
 	while (host->fibers)
 		fiber_wait(&host->changed, NEVER);
 	loop_timer_stop(&closing->deadline);

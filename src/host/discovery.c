@@ -3,20 +3,31 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#define PERSISTENT_KEEP_ALIVE (30 * SECOND)
+#define KEEP_ALIVE_FACTOR 6
+#define LONGEST_KEEP_ALIVE (30 * SECOND)
 #define MAX_READS 10
+
+/* Nothing waits for discovery, so it may be silent for longer than an I/O controller. */
+static uint64_t keep_alive_for(const struct admin *admin)
+{
+	return MIN(KEEP_ALIVE_FACTOR * admin->options->keep_alive, LONGEST_KEEP_ALIVE);
+}
 
 static int open_port(struct admin *admin, bool persistent, struct error *error)
 {
-	int rc = admin_open(admin, persistent ? PERSISTENT_KEEP_ALIVE : 0, error);
+	/* An I/O controller may insist on a keep-alive timeout. */
+	bool keeps_alive = persistent || target_may_be_subsystem(&admin->target);
+	int rc = admin_open(admin, keeps_alive ? keep_alive_for(admin) : 0, error);
 
-	/* That is how a controller without notices refuses a keep-alive timeout. */
-	if (rc && persistent && status_code(error->status) == SC_CONNECT_INVALID_PARAMETERS)
+	/* A controller without notices may refuse the timeout, and they differ in the status. */
+	if (rc && keeps_alive && error->status)
 		return admin_open(admin, 0, error);
-	if (rc || !persistent)
+	if (rc)
 		return rc;
-	if (!(admin->info.notices & NOTICE_DISCOVERY))
+	if (!persistent || !(admin->info.notices & NOTICE_DISCOVERY)) {
 		admin->keep_alive = 0;
+		return 0;
+	}
 	rc = admin_enable_notices(admin, NOTICE_DISCOVERY, error);
 	if (rc)
 		admin_close(admin);
@@ -52,6 +63,7 @@ static int open_usual_ports(struct admin *admin, bool persistent, struct error *
 
 int discovery_open(struct admin *admin, bool persistent, struct error *error)
 {
+	admin->is_discovery = true;
 	if (!*admin->target.address.service)
 		return open_usual_ports(admin, persistent, error);
 	if (open_port(admin, persistent, error))

@@ -18,6 +18,7 @@ static inline size_t discovery_log_count(const struct discovery_log *log)
 /*
  * Opens admin->target, on the usual ports if it names none. With @persistent it asks for notices,
  * and admin->keep_alive stays nonzero if the controller gives them. Errors name the address.
+ * End it with admin_leave().
  */
 int discovery_open(struct admin *admin, bool persistent, struct error *error);
 

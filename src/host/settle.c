@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "host/ctrl.h"
+#include "host/enlist.h"
 #include "host/finder.h"
 #include "host/namespace.h"
 
@@ -15,21 +16,24 @@ struct attempt {
 	struct error *error;
 };
 
-static int start_target(struct host *host, const struct target *given, struct error *error)
+static bool is_path(const struct target *target)
 {
-	struct target target = *given;
+	return *target->subnqn && !target->discovers;
+}
+
+static bool is_path_by_name(const struct target *target)
+{
+	return is_path(target) && address_is_name(&target->address);
+}
+
+static int start_rest(struct host *host, const struct target *target, struct error *error)
+{
 	int rc;
-	if (!*target.subnqn || target.discovers)
-		return finder_add(host, &target, NULL, true, error);
-	if (!*target.address.service)
-		strcpy(target.address.service, NVME_PORT);
-	rc = subsystem_add_path(host, &target, true, error);
-	if (rc || !host->options.persistent)
-		return rc;
-	target = (struct target){ .options = given->options,
-				  .address = given->address,
-				  .cntlid = CNTLID_DYNAMIC };
-	return finder_add(host, &target, NULL, false, error);
+
+	if (!is_path(target))
+		return finder_add(host, target, NULL, true, error);
+	rc = is_path_by_name(target) ? 0 : enlist_path(host, target, true, error);
+	return rc ? rc : finder_add_beside(host, target, error);
 }
 
 static bool all_reported(struct host *host, bool every_path)
@@ -45,6 +49,24 @@ static bool all_reported(struct host *host, bool every_path)
 		}
 	}
 	return true;
+}
+
+/* Paths by name get a head start: once we know where a name leads, its address is no new path. */
+static int start_all(const struct attempt *attempt)
+{
+	struct host *host = attempt->host;
+	uint64_t deadline = loop_now(host->loop) + STRAGGLER_WAIT;
+	int rc = 0;
+
+	for (size_t i = 0; i < attempt->count && !rc; i++) {
+		if (is_path_by_name(&attempt->targets[i]))
+			rc = enlist_path(host, &attempt->targets[i], true, attempt->error);
+	}
+	while (!rc && !all_reported(host, true) && fiber_wait(&host->changed, deadline))
+		continue;
+	for (size_t i = 0; i < attempt->count && !rc; i++)
+		rc = start_rest(host, &attempt->targets[i], attempt->error);
+	return rc;
 }
 
 static void await_outcome(struct host *host)
@@ -97,9 +119,9 @@ static int check_named_namespace(struct host *host, const struct target *target,
 				 struct error *error)
 {
 	struct subsystem *subsystem = subsystem_find(host, target->subnqn);
-	const struct ns *ns = ns_find(subsystem, target->nsid);
+	const struct ns *ns = subsystem ? ns_find(subsystem, target->nsid) : NULL;
 
-	if (!subsystem->live || (ns && ns->state == NS_PRESENT))
+	if (!subsystem || !subsystem->live || (ns && ns->state == NS_PRESENT))
 		return 0;
 	return error_set(
 		error, -ENOENT,
@@ -112,10 +134,8 @@ static int connect_all(void *argument)
 	struct attempt *attempt = argument;
 	struct host *host = attempt->host;
 	unsigned number = 0;
-	int rc = 0;
+	int rc = start_all(attempt);
 
-	for (size_t i = 0; i < attempt->count && !rc; i++)
-		rc = start_target(host, &attempt->targets[i], attempt->error);
 	if (rc)
 		return rc;
 	await_outcome(host);

@@ -79,6 +79,17 @@ def test_tls_with_a_key_that_nvme_cli_inserted(product, target, tlshd, version):
 
 
 @only_tcp
+def test_plaintext_discovery_of_a_subsystem_with_its_own_key(product, target, tlshd):
+    subsystem = target.subsystem("own-key")
+    namespace = subsystem.namespace(size=MODEL_SIZE)
+    allow_psk(subsystem.nqn, 1)
+    port = target.port(subsystem, addr_tsas="tls1.3", addr_treq="not required")
+    key = ("--tls-key", f"{subsystem.nqn}={tls_key()}")
+    assert "--plaintext-discovery" in product.error("list", port.uri, *PATIENT, *key)
+    assert "TLSv1.3" in verify(product, namespace, port.uri, *key, "--plaintext-discovery")
+
+
+@only_tcp
 def test_tls_refusals(product, target, tlshd):
     subsystem = target.subsystem("refusing")
     allow_psk(subsystem.nqn, 1)

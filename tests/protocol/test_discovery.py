@@ -5,7 +5,7 @@ import random
 import pytest
 
 from support import wire
-from support.controller import DISCOVERY_CHANGED, Subsystem, entry, referral
+from support.controller import DISCOVERY_CHANGED, INVALID_OPCODE, Subsystem, entry, referral
 from support.product import NQN, wait_for
 
 
@@ -182,3 +182,59 @@ def test_an_entry_that_needs_tls_is_never_dialled_in_the_clear(product, new_port
     service = new_port(entries=[entry(port.address, treq=1)])
     assert "requires TLS" in product.error("list", service.address)
     assert not port.accepted
+
+
+def path_count(product, *arguments):
+    result = product.run("list", "--json", *arguments)
+    assert not result.stderr
+    [namespace] = json.loads(result.stdout)["namespaces"]
+    return len(namespace["paths"])
+
+
+def test_an_ipv4_mapped_entry_is_its_ipv4_address(product, new_port, port):
+    service = new_port(entries=[wire.patched(entry(f"::ffff:{port.address}"), 1, "B", 2)])
+    assert path_count(product, port.target, service.address) == 1
+    for source in "127.0.0.1", "::ffff:127.0.0.1":
+        assert path_count(product, service.address, "--host-traddr", source) == 1
+
+
+def test_a_name_and_its_address_are_one_path(product, port):
+    by_name = f"localhost:{port.port}/{NQN}"
+    for others in [port.target], [port.address], ["--persistent"]:
+        assert path_count(product, *others, by_name) == 1
+
+
+def test_a_referral_to_another_spelling_of_itself(product, port):
+    port.entries = [referral(f"::ffff:{port.address}"), entry(port.address)]
+    assert path_count(product, f"localhost:{port.port}") == 1
+    assert sum(map(is_body, port.commands)) == 1
+
+
+@pytest.mark.parametrize("status", [0x006, 0x002 | wire.DNR])
+def test_discovery_that_refuses_a_keep_alive_timeout(product, new_port, port, status):
+    service = new_port(entries=[entry(port.address)])
+    service.on_command = lambda command: (
+        command.fctype == wire.CONNECT and command.cdw[12] and command.complete(status)
+    )
+    assert product.mount(service.address).file.exists()
+
+
+def test_one_refusal_at_a_reconnect_does_not_end_the_notices(product, new_port, port):
+    service = new_port(persistent_discovery=True, entries=[entry(port.address)])
+    mount = product.mount(service.address)
+    service.once(lambda command: command.fctype == wire.CONNECT, lambda c: c.complete(0x181))
+    service.cut()
+    wait_for(lambda: sum(map(is_body, service.commands)) == 3, 5)
+    service.entries.append(entry(new_port().address))
+    service.notify(DISCOVERY_CHANGED)
+    wait_for(lambda: mount.states() == ["live", "live"], 5)
+
+
+def test_discovery_that_refuses_keep_alive_stays_connected(product, new_port, port):
+    service = new_port(persistent_discovery=True, entries=[entry(port.address)])
+    service.on_command = lambda command: (
+        command.is_admin(wire.KEEP_ALIVE) and command.complete(INVALID_OPCODE)
+    )
+    product.mount(service.address, "--keep-alive-tmo=0.3")
+    wait_for(lambda: sum(c.is_admin(wire.KEEP_ALIVE) for c in service.commands) > 1, 10)
+    assert service.accepted == 1

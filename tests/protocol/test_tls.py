@@ -3,8 +3,8 @@ import random
 
 import pytest
 
-from support import keys
-from support.controller import entry
+from support import keys, wire
+from support.controller import entry, referral
 from support.keys import AS_HOST, HOSTNQN, tls_key
 from support.product import MIB, MODEL_SIZE, NQN, QUICK, Model, sh, wait_for
 from support.server import Impostor
@@ -206,3 +206,59 @@ def test_an_entry_for_tls_1_2_is_named_as_such(product, front, port):
     port.entries = [entry(port.address)[:768] + b"\1".ljust(256, b"\0")]
     server = front(*tls13(product, *keys.tls13_psk("nqn.2014-08.org.nvmexpress.discovery", 1)))
     assert "has only TLS 1.2" in product.error("list", server.address, *WITH_KEY)
+
+
+def set_for_the_machine(product, setting):
+    path = product.scratch("openssl.cnf")
+    frame = "openssl_conf = init\n[init]\nssl_conf = ssl\n[ssl]\nsystem_default = tls\n[tls]\n"
+    path.write_text(f"{frame}{setting}\n")
+    product.environment["OPENSSL_CONF"] = str(path)
+
+
+def test_require_dhe_holds_whatever_openssl_cnf_allows(product, front, port):
+    set_for_the_machine(product, "Options = AllowNoDHEKEX")
+    server = front(*tls13(product, *keys.tls13_psk(NQN, 1)), "-groups", "x448", "-allow_no_dhe_kex")
+    product.error("list", server.uri, *WITH_KEY, "--tls-require-dhe")
+    assert not port.commands
+    product.run("list", server.uri, *WITH_KEY)
+
+
+def test_openssl_cnf_takes_nothing_away(product):
+    target = product.target("--tls-key", tls_key(), "1M")
+    set_for_the_machine(product, "Protocol = -TLSv1.3\nMaxProtocol = TLSv1.2\nGroups = x448")
+    assert NQN in product.run("list", target.address, *WITH_KEY).stdout
+
+
+@pytest.mark.parametrize("key", [[], ["--tls-key", tls_key()]], ids=["plain", "tls"])
+def test_a_hang_up_at_a_reconnect_is_not_blamed_on_tls(product, new_proxy, key):
+    proxy = new_proxy(product.target(*key, "1M"))
+    mount = product.mount(f"{proxy.address}/{NQN}", *key, *QUICK)
+    proxy.serve = lambda connection: connection.recv(4096)
+    proxy.cut()
+    wait_for(lambda: "the target hung up on" in mount.log(), 5)
+    assert not any(blame in mount.log() for blame in ("needs TLS", "speak TLS", "rejects"))
+
+
+def test_plaintext_discovery_only_on_request(product, front, new_port):
+    server = front(*tls13(product, *keys.tls13_psk(NQN, 1)))
+    service = new_port(entries=[entry(server.address)])
+    options = (service.address, *AS_HOST, "--tls-key", f"{NQN}={tls_key()}")
+    assert "--plaintext-discovery" in product.error("list", *options) and not service.accepted
+    assert "TLSv1.3" in product.mount(*options, "--plaintext-discovery").paths()[0]["features"]
+
+
+def test_plaintext_discovery_leaves_all_else_to_tls(product, new_port):
+    plain = product.target()
+    needs_tls = wire.patched(referral(plain.address), 3, "B", 1)
+    for listed in entry(plain.address), needs_tls:
+        service = new_port(entries=[listed])
+        assert "answers in plain text" in product.error(
+            "list", service.address, *WITH_KEY, "--plaintext-discovery"
+        )
+
+
+def test_a_key_for_a_subsystem_with_a_plain_name(product):
+    target = product.target("--nqn", "disks", "--tls-key", tls_key(), "1M")
+    assert "disks" in product.run(
+        "list", f"{target.address}/disks", "--tls-key", f"disks={tls_key()}"
+    ).stdout
