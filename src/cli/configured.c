@@ -86,6 +86,12 @@ static int settle(struct setup *setup, struct error *error)
 	return 0;
 }
 
+static int none_usable(void)
+{
+	log_line(LOG_ERR, "the configuration names no target that we can use; correct it");
+	return EXIT_FAILURE;
+}
+
 static int none_found(const char *read_json)
 {
 	if (read_json || exists(conf_path))
@@ -119,6 +125,6 @@ int load_configured(struct arguments *arguments)
 	if (exists(conf_path) && read_file(setup, conf_path, setup_read_discovery_conf, &error))
 		return fail(&error);
 	if (!setup->count)
-		return none_found(json);
+		return setup->skipped_flaw ? none_usable() : none_found(json);
 	return settle(setup, &error) ? fail(&error) : 0;
 }

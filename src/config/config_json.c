@@ -82,6 +82,8 @@ static bool is_unset(const struct option_spec *option, const char *value)
 {
 	if (strcmp(value, "0") == 0)
 		return !option_has_name(option, "tos") && !option_has_name(option, "ctrl-loss-tmo");
+	if (option_has_name(option, "hostid") && !value[strspn(value, "0-")])
+		return true;
 	return !*value || strcmp(value, "none") == 0 || strcmp(value, "false") == 0;
 }
 
@@ -109,9 +111,9 @@ static int read_member(struct reader *reader, struct draft *draft, const char *n
 	option = draft_find_option(name, 0);
 	if (!option)
 		return unknown_member(reader, name);
-	return is_unset(option, text)
-		       ? 0
-		       : draft_set(draft, reader->setup, option, text, reader->error);
+	if (!is_unset(option, text))
+		draft_set(draft, reader->setup, option, text);
+	return 0;
 }
 
 /* With --hostnqn, as for nvme-cli, only that host counts. */
@@ -146,13 +148,18 @@ static int read_object(struct reader *reader, struct draft *draft, json_object *
 	const char *inner = level == LEVEL_HOST ? "subsystems" : "ports";
 	int rc = 0;
 
+	draft->whole_mount = *reader->setup->base;
 	json_object_object_foreach(object, name, value)
 	{
 		if (!rc && value && strcmp(name, inner) != 0)
 			rc = read_member(reader, draft, name, value);
 	}
-	if (!rc && level == LEVEL_HOST)
+	if (!rc && level != LEVEL_PORT)
+		rc = draft_accept(draft, reader->setup, reader->error);
+	if (!rc && level == LEVEL_HOST) {
 		rc = remember_host(reader, draft);
+		draft->has_own_security = false;
+	}
 	if (rc)
 		return rc;
 	stand_at(reader, object);
@@ -177,6 +184,8 @@ static int read_array(struct reader *reader, const struct draft *outer, json_obj
 		json_object *object = json_object_array_get_idx(array, i);
 		struct draft draft = *outer;
 
+		if (!object)
+			continue;
 		stand_at(reader, object);
 		if (!json_object_is_type(object, json_type_object))
 			return error_set(reader->error, -EINVAL,
@@ -205,8 +214,6 @@ static int parse(struct reader *reader, const char *text, json_object **root)
 	failure = json_tokener_get_error(tokener);
 	end = MIN(json_tokener_get_parse_end(tokener), length);
 	json_tokener_free(tokener);
-	if (!text[strspn(text, " \t\n")])
-		return error_set(reader->error, -ENODATA, "it is empty; fill it in or remove it");
 	if (!failure && end == length)
 		return 0;
 	for (size_t i = 0; i < end; i++)
@@ -240,6 +247,11 @@ int setup_read_config_json(struct setup *setup, const char *path, char *text, st
 
 	setup->path = path;
 	setup->line = 1;
+	if (!text[strspn(text, " \t\n")]) {
+		setup_warn(setup, "it is empty; skipping it");
+		setup->skipped_flaw = true;
+		return 0;
+	}
 	rc = parse(&reader, text, &root);
 	if (!rc) {
 		json_c_visit(root, 0, note_line, &reader);

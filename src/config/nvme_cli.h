@@ -18,6 +18,9 @@ extern const struct option_spec target_part_options[];
 /* Those of discover and connect-all that mean nothing here. None bears on security. */
 extern const struct option_spec meaningless_options[];
 
+/* The one option of its discovery.conf that begins so, or NULL. Ours make none ambiguous. */
+const char *nvme_cli_unabbreviate(const char *start);
+
 /* Parses a TARGET, and fills in from @parts what it leaves open. */
 int target_compose(const char *text, const struct target_parts *parts, struct target *target,
 		   struct error *error);

@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <uuid/uuid.h>
 
+#include "host/security.h"
+
 void setup_init(struct setup *setup)
 {
 	list_init(&setup->entries);
@@ -46,7 +48,7 @@ int setup_place_error(const struct setup *setup, int rc, struct error *error)
 
 void draft_init(struct draft *draft, const struct setup *setup)
 {
-	*draft = (struct draft){ .options = *setup->base };
+	*draft = (struct draft){ .options = *setup->base, .whole_mount = *setup->base };
 	draft->options.security.keys = (struct keyring){ 0 };
 }
 
@@ -84,44 +86,72 @@ static bool is_for_whole_mount(const struct option_spec *option)
 	return false;
 }
 
-int draft_set(struct draft *draft, struct setup *setup, const struct option_spec *option,
-	      const char *value, struct error *error)
+void draft_note_flaw(struct draft *draft, const struct setup *setup, const struct error *flaw)
+{
+	if (draft->flaw.code)
+		return;
+	draft->flaw = *flaw;
+	draft->flaw_line = setup->line;
+}
+
+/* The command line's keys may be for other subsystems, so they are only put first. */
+static bool is_overridden(const struct setup *setup, const struct option_spec *option)
+{
+	return (setup->given & HOST_OPTION_BIT(option)) && !option_is_secret(option) &&
+	       !option_is_none(option, setup->base);
+}
+
+static int apply(struct draft *draft, const struct setup *setup, const struct option_spec *option,
+		 const char *value, struct error *error)
 {
 	int rc;
 
-	if (!option->help) {
-		setup_warn(setup, "%s has no meaning here and is ignored", option->name);
-		return 0;
-	}
 	if (option_find(target_part_options, option->name))
 		return option_apply(option, &draft->parts, value, error);
-	/* The command line's keys may be for other subsystems, so they are only put first. */
-	if ((setup->given & HOST_OPTION_BIT(option)) && !option_is_secret(option))
+	if (is_overridden(setup, option))
 		return 0;
+	if (option_bears_on_security(option) && !(value && strcmp(value, "none") == 0))
+		draft->has_own_security = true;
 	rc = option_apply(option, &draft->options, value, error);
-	return rc || !is_for_whole_mount(option) ? rc
-						 : option_apply(option, setup->base, value, error);
+	if (rc || !is_for_whole_mount(option))
+		return rc;
+	return option_apply(option, &draft->whole_mount, value, error);
 }
 
-static bool is_secured(const struct options *options)
+void draft_set(struct draft *draft, const struct setup *setup, const struct option_spec *option,
+	       const char *value)
 {
-	const struct security_options *security = &options->security;
+	struct error flaw;
 
-	return security->tls || security->concat || security->keys.first || *security->identity;
+	if (!option->help)
+		setup_warn(setup, "%s has no meaning here and is ignored", option->name);
+	else if (apply(draft, setup, option, value, &flaw))
+		draft_note_flaw(draft, setup, &flaw);
+}
+
+int draft_accept(const struct draft *draft, struct setup *setup, struct error *error)
+{
+	if (!draft->flaw.code) {
+		*setup->base = draft->whole_mount;
+		return 0;
+	}
+	setup->line = draft->flaw_line;
+	*error = draft->flaw;
+	return error->code;
 }
 
 /* Of two ways to one place only one is used, and never the less secure. */
 static void drop_repetition(struct setup *setup, struct setup_entry *added)
 {
 	list_for_each(entry, &setup->entries, struct setup_entry, link) {
-		struct setup_entry *loser = is_secured(&entry->options) ? added : entry;
+		struct setup_entry *loser;
 
-		if (entry == added ||
+		if (entry == added || strcmp(entry->target.subnqn, added->target.subnqn) != 0 ||
 		    !address_equal(&entry->target.address, &added->target.address) ||
-		    strcmp(entry->target.subnqn, added->target.subnqn) != 0 ||
 		    !options_same_origin(&entry->options, &added->options))
 			continue;
-		if (is_secured(&loser->options))
+		loser = security_is_wanted(&entry->options) ? added : entry;
+		if (security_is_wanted(&loser->options))
 			setup_warn(setup, "this target is at %s:%u too, whose options count",
 				   text_escape(entry->path).string, entry->line);
 		drop(setup, loser);
@@ -153,20 +183,47 @@ static bool is_foreign(const char *transport)
 			     !strcmp(transport, "pcie"));
 }
 
+static int find_target(struct setup *setup, const struct draft *draft, struct target *target,
+		       struct error *error)
+{
+	int rc;
+
+	if (draft->flaw.code)
+		return draft_accept(draft, setup, error);
+	if (!draft->parts.traddr)
+		return error_set(error, -EDESTADDRREQ, "the target's address, traddr, is missing");
+	rc = target_compose(draft->parts.traddr, &draft->parts, target, error);
+	/* Here already, so that an entry with the usual port and one without are seen to be one. */
+	if (!rc && *target->subnqn && !draft->discovers && !*target->address.service)
+		strcpy(target->address.service, NVME_PORT);
+	return rc ? rc : draft_accept(draft, setup, error);
+}
+
+/* As nvme-cli goes on to the next. But another entry might reach a secured target in the clear. */
+static int skip(struct setup *setup, const struct draft *draft, struct error *error)
+{
+	if (draft->has_own_security)
+		return error->code;
+	setup_warn(setup, "%.900s; skipping this entry", error->text);
+	/* In config.json, a port may be there only to hold settings for 'nvme connect'. */
+	setup->skipped_flaw |= error->code != -EDESTADDRREQ || draft->discovers;
+	return 0;
+}
+
 int setup_add(struct setup *setup, const struct draft *draft, struct error *error)
 {
 	struct setup_entry *entry;
 	struct target target;
 
+	/* It is the one setting of the whole mount that even a skipped entry makes. */
+	setup->base->read_only |= draft->whole_mount.read_only;
 	if (is_foreign(draft->parts.transport)) {
 		setup_warn(setup, "skipping a target on %s, which we do not speak",
 			   draft->parts.transport);
 		return 0;
 	}
-	if (!draft->parts.traddr)
-		return error_set(error, -EINVAL, "the target's address, traddr, is missing");
-	if (target_compose(draft->parts.traddr, &draft->parts, &target, error))
-		return error->code;
+	if (find_target(setup, draft, &target, error))
+		return skip(setup, draft, error);
 	if (setup->count == MAX_SETUP_ENTRIES)
 		return error_set(error, -E2BIG, "there are more than the limit of %d targets",
 				 MAX_SETUP_ENTRIES);

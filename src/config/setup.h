@@ -22,6 +22,7 @@ struct setup {
 
 	struct list entries;
 	size_t count;
+	bool skipped_flaw;	   /* something was skipped for a mistake in it */
 	struct options first_host; /* of config.json, which discovery.conf's lines fall back on */
 
 	const char *path; /* where reading has come to */
@@ -40,7 +41,11 @@ int setup_read_discovery_conf(struct setup *setup, const char *path, char *text,
 struct draft {
 	struct target_parts parts;
 	struct options options;
+	struct options whole_mount; /* what setup->base becomes, if the entry is used */
 	bool discovers;
+	bool has_own_security; /* so it is used or it is an error, and is never skipped */
+	struct error flaw;     /* the first */
+	unsigned flaw_line;
 };
 
 void draft_init(struct draft *draft, const struct setup *setup);
@@ -48,9 +53,15 @@ void draft_init(struct draft *draft, const struct setup *setup);
 /* By its name, or if that is NULL by its letter. */
 const struct option_spec *draft_find_option(const char *name, char letter);
 
-/* The draft may keep @value. */
-int draft_set(struct draft *draft, struct setup *setup, const struct option_spec *option,
-	      const char *value, struct error *error);
+/* The draft may keep @value. A bad one is only noted, since the entry may not be for us at all. */
+void draft_set(struct draft *draft, const struct setup *setup, const struct option_spec *option,
+	       const char *value);
+void draft_note_flaw(struct draft *draft, const struct setup *setup, const struct error *flaw);
+
+/* For settings that several entries share: a flaw in them is an error. */
+int draft_accept(const struct draft *draft, struct setup *setup, struct error *error);
+
+/* Adds the entry, or skips it with the reason. */
 int setup_add(struct setup *setup, const struct draft *draft, struct error *error);
 void setup_warn(const struct setup *setup, const char *format, ...) PRINTF_LIKE(2);
 

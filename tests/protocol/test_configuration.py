@@ -3,7 +3,8 @@ import json
 
 import pytest
 
-from support.controller import Subsystem
+from support import wire
+from support.controller import DISCOVERY_NQN, INVALID_FIELD, Subsystem, entry
 from support.keys import HOSTNQN, chap_key, tls_key
 from support.product import NQN
 
@@ -134,7 +135,6 @@ def test_a_tls_key_is_used(product, write):
         ("config.json", '[\n{"hostnqn": "nqn.a"\n"x": 1}]', ":3: this is not JSON"),
         ("config.json", '[\n{"subsystems": [\n', ":2: this is not JSON"),
         ("config.json", '[{\n"subsystems": 5}]', ":2: the subsystems must be an array"),
-        ("config.json", '[{"subsystems": [{"ports": [\n\n{}]}]}]', ":3: the target's address"),
         ("config.json", '[{},\n{\n"queue_size": "many"}]', ":3: --queue-size"),
         ("discovery.conf", "# one\n-a 127.0.0.1 --frob\n", ':2: "--frob" is not an option'),
         ("discovery.conf", "\n\n-a 127.0.0.1 -s\n", ":3: --trsvcid needs a value"),
@@ -153,3 +153,107 @@ def test_a_file_that_names_no_target(product, write, content):
     path = write("discovery.conf", content)
     message = product.run("mount", product.mountpoint(), status=2).stderr
     assert f"a TARGET is missing, and {path} names none" in message
+
+
+def test_a_fibre_channel_line_is_skipped_with_all_its_options(product, port, write):
+    far, near = (f"nn-0x200000000000000{n}:pn-0x100000000000000{n}" for n in (1, 2))
+    fibre = f"--host-traddr={near} --transport=fc --traddr={far} -i 3\n"
+    path = write("discovery.conf", line(port, "-i 1") + fibre)
+    result = product.run("list")
+    assert NQN in result.stdout and f"{path}:2: skipping a target on fc" in result.stderr
+    assert max(queue.qid for queue in port.queues) == 1
+
+
+NONE = [f"--{name}=none" for name in "host-traddr host-iface hostid nqn dhchap-secret".split()]
+
+
+def test_none_means_not_given(product, port, write):
+    write("discovery.conf", line(port, " ".join([*NONE, "--device=none", "-q client1"])))
+    assert listed(product, "--hostnqn=none") == [NQN] and hostnqns(port) == {"client1"}
+    assert listed(product, port.address, "--trsvcid=none", "-d", "none", *NONE) == [NQN]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--queue=16 --re 1 --data",
+        "-queue-size 16",
+        "-Q 0x10 -c 0 -l -2",
+        "-d -Q16",
+        "-d nvme0 -Q16",
+        "--host-iface= --queue-size=16",
+    ],
+)
+def test_a_line_is_read_as_nvme_cli_reads_it(product, port, write, words):
+    write("discovery.conf", line(port, words))
+    assert listed(product) == [NQN] and queue_size(port) == 16
+
+
+def test_an_ignored_option_does_not_swallow_tls(product, port, write):
+    write("discovery.conf", line(port, "--keyring= --tls"))
+    assert "TLS needs a key" in product.error("list")
+    assert "needs a value" in product.run("list", port.target, "-d", "--tls", status=2).stderr
+    assert not port.accepted
+
+
+@pytest.mark.parametrize(
+    "flawed, words",
+    [("-t tcp", "the target's address"), ("-a 127.0.0.1 -T 300", "--tos"), ("oops", '"oops"')],
+)
+def test_a_flawed_line_is_skipped_unless_it_is_secured(product, port, write, flawed, words):
+    path = write("discovery.conf", line(port) + f"{flawed} --tls\n")
+    assert f"{path}:2: {words}" in product.error("list") and not port.accepted
+    write("discovery.conf", line(port) + f"{flawed}\n")
+    result = product.run("list")
+    assert NQN in result.stdout and f"{path}:2: {words}" in result.stderr
+
+
+@pytest.mark.parametrize(
+    "content, words",
+    [
+        ('[{"subsystems": [{"ports": [\n\n{"keep_alive_tmo": 20}]}]}]', ":3: the target's address"),
+        ('[null, {"hostid": "00000000-0000-0000-0000-000000000000", "x": 1}]', ":1: we do not"),
+        ("", ":1: it is empty"),
+    ],
+)
+def test_a_config_json_without_an_address_is_skipped(product, port, write, content, words):
+    path = write("config.json", content)
+    write("discovery.conf", line(port))
+    result = product.run("list")
+    assert NQN in result.stdout and f"{path}{words}" in result.stderr
+
+
+def test_a_port_without_an_address_does_not_lose_its_tls(product, port, write):
+    write("config.json", '[{"subsystems": [{"ports": [{"tls": true}]}]}]')
+    write("discovery.conf", line(port))
+    assert "traddr, is missing" in product.error("list") and not port.accepted
+
+
+@pytest.mark.parametrize("fields", [[], [(111, "B", 0)]], ids=["typed", "before NVMe 1.4"])
+def test_a_discovery_line_that_names_an_io_subsystem(product, new_port, write, fields):
+    port, other = new_port(fields=fields), new_port(Subsystem(OTHER))
+    port.entries = [entry(port.address), entry(other.address, OTHER)]
+    port.on_command = lambda command: (
+        command.is_admin(wire.GET_LOG)
+        and command.cdw[10] & 0xFF == 0x70
+        and command.queue.controller.nqn != DISCOVERY_NQN
+        and command.complete(INVALID_FIELD)
+    )
+    write("discovery.conf", line(port, "--nqn=nqn.absent") + line(port, f"--nqn={NQN}"))
+    assert listed(product) == [NQN] and not other.accepted
+
+
+def test_two_spellings_of_an_entry_do_not_lose_its_tls(product, write):
+    port = product.target()
+    port.subsystem = Subsystem()
+    secured = host(port, tls=True, tls_key=tls_key())
+    secured["subsystems"][0]["ports"][0]["traddr"] = "::ffff:7f00:1"
+    write("config.json", config(host(port), secured))
+    assert "answers in plain text" in product.error("list")
+
+
+def test_a_secret_that_a_path_does_not_get_is_reported(product, port, write):
+    plain = host(port)
+    plain["subsystems"][0]["ports"][0]["traddr"] = "localhost"
+    write("config.json", config(plain, host(port, dhchap_key=chap_key("a"))))
+    assert "used without TLS or a secret" in product.run("list").stderr
