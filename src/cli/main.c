@@ -1,4 +1,5 @@
 #include <fcntl.h>
+#include <limits.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -68,18 +69,26 @@ static size_t distance(const char *typed, const char *name)
 	return row[length];
 }
 
-static int unknown_command(const char *typed)
+/* NULL if no command is near. */
+static const char *nearest_command(const char *typed)
 {
 	const char *nearest = commands[0]->name;
-	struct text shown = text_escape(typed);
 
-	/* What follows might be a secret. */
-	shown.string[strcspn(shown.string, "=: ")] = '\0';
 	for (size_t i = 1; i < ARRAY_SIZE(commands); i++) {
 		if (distance(typed, commands[i]->name) < distance(typed, nearest))
 			nearest = commands[i]->name;
 	}
-	if (distance(typed, nearest) <= 2)
+	return distance(typed, nearest) <= 2 ? nearest : NULL;
+}
+
+static int unknown_command(const char *typed)
+{
+	const char *nearest = nearest_command(typed);
+	struct text shown = text_escape(typed);
+
+	/* What follows might be a secret. */
+	shown.string[strcspn(shown.string, "=: ")] = '\0';
+	if (nearest)
 		log_line(LOG_ERR, "there is no command \"%s\"; did you mean \"%s\"?", shown.string,
 			 nearest);
 	else
@@ -88,13 +97,95 @@ static int unknown_command(const char *typed)
 	return EXIT_USAGE;
 }
 
+static bool is_help(const char *word)
+{
+	return strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0 || strcmp(word, "help") == 0;
+}
+
+static bool is_version(const char *word)
+{
+	return strcmp(word, "--version") == 0 || strcmp(word, "version") == 0;
+}
+
+/* No word is shown unless it is nearly a command, since any other may be an option's secret. */
+static int run_without_command(int argc, char **argv)
+{
+	int searched = argc > 1 && *argv[1] == '-' ? argc : MIN(argc, 2);
+
+	for (int i = 1; i < searched; i++) {
+		if (is_help(argv[i])) {
+			print_overview(stdout);
+			return EXIT_SUCCESS;
+		}
+		if (is_version(argv[i])) {
+			puts("nvmefuse " VERSION);
+			return EXIT_SUCCESS;
+		}
+		if (*argv[i] != '-' && (i == 1 || nearest_command(argv[i])))
+			return unknown_command(argv[i]);
+	}
+	if (argc < 2)
+		print_overview(stderr);
+	else
+		log_line(LOG_ERR, "a command is missing; see 'nvmefuse --help'");
+	return EXIT_USAGE;
+}
+
+static bool needs_value(const struct cli_command *command, const char *word)
+{
+	struct arguments scratch = { .command = command };
+	struct error error;
+
+	return strncmp(word, "--", 2) == 0 &&
+	       apply_named_option(&scratch, word + 2, NULL, &error) == -EINVAL;
+}
+
+/* Where the command is, or 0. Options may come first, and a value may be named like a command. */
+static int locate_command(int argc, char **argv)
+{
+	int found = 0;
+
+	if (argc < 2 || is_help(argv[1]) || is_version(argv[1]))
+		return 0;
+	if (*argv[1] != '-')
+		return find_command(argv[1]) ? 1 : 0;
+	for (int i = 2; i < argc && strcmp(argv[i], "--") != 0; i++) {
+		const struct cli_command *command = find_command(argv[i]);
+
+		if (command && (!found || needs_value(command, argv[found - 1])))
+			found = i;
+	}
+	return found;
+}
+
+/* The command's name stays where it is, so the parser shows whether it is the first operand. */
+static int parse_around(const char *name, int argc, char **argv, struct arguments *arguments)
+{
+	const struct cli_command *command = find_command(name);
+	struct cli_command with_name = *command;
+	int status;
+
+	with_name.min_operands++;
+	with_name.max_operands += with_name.max_operands < INT_MAX;
+	status = parse_arguments(&with_name, argc, argv, arguments);
+	arguments->command = command;
+	if (status)
+		return status;
+	if (arguments->operands[0] != name)
+		return usage_error(command,
+				   "only options and their values may come before the command");
+	arguments->operands++;
+	arguments->operand_count--;
+	return 0;
+}
+
 /* Otherwise a socket could become standard error, and a warning would go to the target. */
-static void open_standard_descriptors(void)
+static void open_standard_descriptors(int mode)
 {
 	int fd;
 
 	do
-		fd = open("/dev/null", O_RDWR);
+		fd = open("/dev/null", mode);
 	while (fd >= 0 && fd <= STDERR_FILENO);
 	if (fd >= 0)
 		close(fd);
@@ -116,20 +207,17 @@ static int run_traced(struct arguments *arguments)
 	return options->trace && trace_close(options->trace, &error) ? fail(&error) : status;
 }
 
-static int run(const struct cli_command *command, int argc, char **argv, bool for_mount8)
+/* @status is that of parsing. */
+static int run(struct arguments *arguments, int status)
 {
-	struct arguments arguments;
-	int status = parse_arguments(command, argc, argv, &arguments);
-
 	if (!status) {
-		log_set_verbosity(arguments.verbosity);
-		arguments.for_mount8 = for_mount8;
-		if (!command->takes_program)
-			process_prepare(&arguments.host);
-		status = run_traced(&arguments);
+		log_set_verbosity(arguments->verbosity);
+		if (!arguments->command->takes_program)
+			process_prepare(&arguments->host);
+		status = run_traced(arguments);
 	}
-	keyring_clear(&arguments.host.security.keys);
-	setup_clear(&arguments.setup);
+	keyring_clear(&arguments->host.security.keys);
+	setup_clear(&arguments->setup);
 	if ((fflush(stdout) != 0 || ferror(stdout)) && !status) {
 		log_line(LOG_ERR, "cannot write the output: %s", strerror(errno));
 		return EXIT_FAILURE;
@@ -140,34 +228,34 @@ static int run(const struct cli_command *command, int argc, char **argv, bool fo
 /* For the type fuse.nvmefuse, mount(8) runs: nvmefuse SOURCE MOUNTPOINT -o OPTIONS */
 static bool is_from_mount8(int argc, char **argv)
 {
-	return argc == 5 && *argv[2] == '/' && strcmp(argv[3], "-o") == 0;
+	return argc == 5 && *argv[2] == '/' && strcmp(argv[3], "-o") == 0 && !is_help(argv[1]) &&
+	       !is_version(argv[1]);
+}
+
+static int run_for_mount8(int argc, char **argv)
+{
+	int skipped = strcmp(argv[1], NO_SOURCE) == 0;
+	struct arguments arguments;
+	int status = parse_arguments(&mount_command, argc - skipped, argv + skipped, &arguments);
+
+	arguments.for_mount8 = true;
+	return run(&arguments, status);
 }
 
 int main(int argc, char **argv)
 {
-	const struct cli_command *command;
+	int place = locate_command(argc, argv);
+	const struct cli_command *command = place ? find_command(argv[place]) : NULL;
+	struct arguments arguments;
 
-	open_standard_descriptors();
+	/* A copy from or to a closed descriptor has to fail. */
+	open_standard_descriptors(command == &copy_command ? O_PATH : O_RDWR);
 	/* If our parent left it ignored, the kernel would throw our children's statuses away. */
 	signal(SIGCHLD, SIG_DFL);
-	if (argc < 2) {
-		print_overview(stderr);
-		return EXIT_USAGE;
-	}
-	if (strcmp(argv[1], "--help") == 0 || strcmp(argv[1], "-h") == 0 ||
-	    strcmp(argv[1], "help") == 0) {
-		print_overview(stdout);
-		return EXIT_SUCCESS;
-	}
-	if (strcmp(argv[1], "--version") == 0 || strcmp(argv[1], "version") == 0) {
-		puts("nvmefuse " VERSION);
-		return EXIT_SUCCESS;
-	}
-	command = find_command(argv[1]);
-	if (command)
-		return run(command, argc - 1, argv + 1, false);
-	if (!is_from_mount8(argc, argv))
-		return unknown_command(argv[1]);
-	return strcmp(argv[1], NO_SOURCE) == 0 ? run(&mount_command, argc - 1, argv + 1, true)
-					       : run(&mount_command, argc, argv, true);
+	if (place == 1)
+		return run(&arguments, parse_arguments(command, argc - 1, argv + 1, &arguments));
+	if (place)
+		return run(&arguments, parse_around(argv[place], argc, argv, &arguments));
+	return is_from_mount8(argc, argv) ? run_for_mount8(argc, argv)
+					  : run_without_command(argc, argv);
 }
