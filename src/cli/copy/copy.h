@@ -2,6 +2,7 @@
 #pragma once
 
 #include <semaphore.h>
+#include <sys/stat.h>
 
 #include "cli/cli.h"
 
@@ -15,9 +16,16 @@ struct end {
 	struct ns *ns;
 	int fd;
 	bool is_stream;
-	bool is_fresh; /* a file that we have emptied, so what we skip is a hole */
+	bool is_sparse; /* a destination file that we size, and whose zeros are holes */
 	bool will_verify;
+	uint64_t start; /* where standard input or output stood */
 	uint64_t size;
+	struct statx as_opened;
+
+	/* A sparse file's. */
+	const char *created; /* its path, if we made it */
+	bool is_begun;	     /* it is no longer as we found it */
+	uint64_t old_data;   /* what we skip from here on reads as zeros */
 };
 
 /* Each operation on it posts done once, at once for a file. */
@@ -30,16 +38,46 @@ struct chunk {
 	int result;
 };
 
-/* end.c. These return an exit status. */
+/* These two return an exit status. Opening changes no file, and closing removes an unused one. */
 int end_open(struct arguments *arguments, int operand, struct end *end);
-
-/* Checks that @size bytes fit, and only then empties a file. */
-int end_make_room(struct end *end, uint64_t size);
 int end_close(struct end *end, int status);
 
 /* A read from a stream shortens the chunk at its end. */
 void end_read(struct end *end, struct chunk *chunk);
 void end_write(struct end *end, struct chunk *chunk);
+
+/* For a sparse file: the room that a chunk takes, and making its holes without its data. */
+uint64_t chunk_data_size(const struct chunk *chunk);
+int end_punch(struct end *end, const struct chunk *chunk);
+
+int end_stat(const struct end *end, int flags, struct statx *attributes);
+
+/* Whether a source file could change without its times showing it. Ask before reading. */
+bool end_may_change_unseen(const struct end *end);
+
+/* Fails if the source is not as it was opened. @thoroughly asks its server too. */
+int end_check_unchanged(const struct end *end, bool thoroughly, struct error *error);
+
+/* Fails if the destination has lost any of its first @size bytes. */
+int end_check_holds(const struct end *end, uint64_t size, struct error *error);
+
+/* Two targets may be clones, down to their identifiers, so this takes a common address too. */
+bool ends_are_one_namespace(const struct end *a, const struct end *b);
+
+/* What a file system has for a file: unused, and with what the copy replaces. */
+struct room {
+	uint64_t free;
+	uint64_t total;
+};
+
+/* Both are UNKNOWN_SIZE if the file system does not say, or there is no old data to spoil. */
+struct room end_room(const struct end *end);
+
+/* Checks @size against the destination's own and the limit on files. */
+int end_check_size(const struct end *end, uint64_t size, struct error *error);
+
+/* Before the first write: gives a sparse file its size, or fails and leaves it alone. */
+int end_begin(struct end *end, uint64_t size, struct error *error);
 int end_flush(struct end *end);
 
 /* progress.c: a bar on standard error, if that is a terminal. */
