@@ -28,6 +28,10 @@ Each operand is one namespace: a _SIZE_ in memory, such as 64M or 1G, or an
 existing _FILE_. It has discovery and digests. Identifiers follow from the NQN
 and the NSID, so they survive a restart; give each target its own NQN.
 
+It reports a volatile write cache: a _FILE_ is synced by Flush and Force Unit
+Access. Its SMART log shows perfect health and counts nothing, and its error log
+is empty.
+
 It prints "listening on _HOST_:_PORT_" when it is ready, and runs until it is
 killed.
 
@@ -42,6 +46,9 @@ killed.
 
 *--block-size* _N_
 	A power of two from 512 to 65536 (4096).
+
+*--no-write-cache*
+	Report no volatile write cache, and sync a _FILE_ after every write.
 
 *--tls-key* _SECRET_
 	Require TLS 1.3, with this key or the one in @_FILE_, from every host.

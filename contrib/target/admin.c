@@ -6,6 +6,8 @@
 #include "contrib/target/target.h"
 
 #define MDTS_1_MIB 8
+#define ERROR_ENTRY_SIZE 64
+#define ROOM_KELVIN 293
 
 static void pad(char *field, size_t width, const char *text)
 {
@@ -40,7 +42,7 @@ static void identify_controller(const struct controller *controller, struct id_c
 		.maxcmd = htole16(QUEUE_ENTRIES),
 		.nn = htole32(controller->is_discovery ? 0 : subsystem.disk_count),
 		.oncs = htole16(ONCS_WRITE_ZEROES),
-		.vwc = 1,
+		.vwc = subsystem.has_write_cache,
 		.sgls = htole32(SGLS_SUPPORTED | SGLS_OFFSETS),
 		.ioccsz = htole32((sizeof(struct sqe) + CAPSULE_DATA) / 16),
 		.iorcsz = htole32(1),
@@ -108,23 +110,47 @@ static void describe_port(unsigned index, struct discovery_entry *entry)
 	text_copy(entry->subnqn, sizeof(entry->subnqn), subsystem.nqn);
 }
 
-static enum status_code get_log(const struct controller *controller, const struct sqe *sqe,
-				uint8_t *data)
+static enum status_code copy_log(const struct sqe *sqe, uint8_t *data, const void *log, size_t size)
+{
+	uint32_t offset = le32toh(sqe->cdw12);
+
+	if (sqe->cdw13 || offset >= size)
+		return SC_INVALID_FIELD;
+	memcpy(data, (const uint8_t *)log + offset, MIN(le32toh(sqe->sgl.length), size - offset));
+	return SC_SUCCESS;
+}
+
+static enum status_code get_discovery_log(const struct sqe *sqe, uint8_t *data)
 {
 	struct {
 		struct discovery_header header;
 		struct discovery_entry entries[MAX_LISTENERS];
 	} log = { .header = { .genctr = htole64(1), .numrec = htole64(subsystem.port_count) } };
-	uint32_t offset = le32toh(sqe->cdw12);
 
-	if (!controller->is_discovery || (uint8_t)le32toh(sqe->cdw10) != LID_DISCOVERY)
-		return SC_INVALID_LOG_PAGE;
-	if (sqe->cdw13 || offset >= sizeof(log))
-		return SC_INVALID_FIELD;
 	for (unsigned i = 0; i < subsystem.port_count; i++)
 		describe_port(i, &log.entries[i]);
-	memcpy(data, (uint8_t *)&log + offset, MIN(le32toh(sqe->sgl.length), sizeof(log) - offset));
-	return SC_SUCCESS;
+	return copy_log(sqe, data, &log, sizeof(log));
+}
+
+/* A drive in perfect health that counts nothing, so its one error entry stays unused. */
+static enum status_code get_log(const struct controller *controller, const struct sqe *sqe,
+				uint8_t *data)
+{
+	static const uint8_t errors[ERROR_ENTRY_SIZE];
+	const struct __attribute__((packed)) {
+		uint8_t critical_warning;
+		le16 temperature;
+		uint8_t spare;
+		uint8_t spare_threshold;
+		uint8_t counters[507];
+	} smart = { .temperature = htole16(ROOM_KELVIN), .spare = 100, .spare_threshold = 10 };
+	uint8_t id = (uint8_t)le32toh(sqe->cdw10);
+
+	if (controller->is_discovery)
+		return id == LID_DISCOVERY ? get_discovery_log(sqe, data) : SC_INVALID_LOG_PAGE;
+	if (id == LID_SMART)
+		return copy_log(sqe, data, &smart, sizeof(smart));
+	return id == LID_ERRORS ? copy_log(sqe, data, errors, sizeof(errors)) : SC_INVALID_LOG_PAGE;
 }
 
 static struct answer feature(const struct controller *controller, const struct sqe *sqe)

@@ -70,7 +70,7 @@ struct answer execute_io(const struct sqe *sqe)
 		return (struct answer){ .data = place };
 	if (sqe->opcode == OP_WRITE_ZEROES)
 		zero(disk, place, length_of(sqe));
-	if (le16toh(sqe->rw.control) & RW_FUA)
+	if ((le16toh(sqe->rw.control) & RW_FUA) || !subsystem.has_write_cache)
 		answer.status = flush(disk);
 	return answer;
 }

@@ -14,7 +14,9 @@
 
 #define EXIT_USAGE 2
 
-struct subsystem subsystem = { .nqn = "nqn.2026-01.org.example:sample", .block_size = 4096 };
+struct subsystem subsystem = { .nqn = "nqn.2026-01.org.example:sample",
+			       .block_size = 4096,
+			       .has_write_cache = true };
 
 static const char usage[] =
 	"Usage: nvmefuse-target [OPTION]... SIZE|FILE...\n"
@@ -25,6 +27,7 @@ static const char usage[] =
 	"  --listen HOST:PORT  up to 8 times (127.0.0.1:4420); port 0 picks one\n"
 	"  --nqn NQN           the subsystem (nqn.2026-01.org.example:sample)\n"
 	"  --block-size N      a power of two from 512 to 65536 (4096)\n"
+	"  --no-write-cache    report none, and write a FILE through\n"
 	"  --tls-key SECRET    require TLS with this key, or @FILE\n";
 
 static void open_disk(const char *operand, struct disk *disk)
@@ -115,6 +118,7 @@ static unsigned parse_options(int argc, char **argv, const char **addresses)
 		{ "listen", required_argument, NULL, 'l' },
 		{ "nqn", required_argument, NULL, 'n' },
 		{ "block-size", required_argument, NULL, 'b' },
+		{ "no-write-cache", no_argument, NULL, 'w' },
 		{ "tls-key", required_argument, NULL, 'k' },
 		{ "help", no_argument, NULL, 'h' },
 		{ 0 },
@@ -127,6 +131,8 @@ static unsigned parse_options(int argc, char **argv, const char **addresses)
 			addresses[count++] = optarg;
 		} else if (option == 'n' && *optarg && strlen(optarg) <= NQN_MAX_LENGTH) {
 			subsystem.nqn = optarg;
+		} else if (option == 'w') {
+			subsystem.has_write_cache = false;
 		} else if (option == 'k') {
 			tls_require(optarg);
 		} else if (option == 'b' && text_to_size(optarg, &size) && powerof2(size) &&

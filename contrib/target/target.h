@@ -28,6 +28,7 @@ struct subsystem {
 	const char *nqn;
 	unsigned block_size;
 	bool needs_tls;
+	bool has_write_cache;
 	struct disk *disks;
 	unsigned disk_count;
 	struct endpoint ports[MAX_LISTENERS];
