@@ -2,6 +2,7 @@
 import os
 import re
 import subprocess
+import syslog
 
 import pytest
 
@@ -11,6 +12,18 @@ from support.product import BUILD, MIB, SOURCE, is_mounted, sh
 @pytest.mark.threads
 def test_the_public_api(product):
     sh(BUILD / "tests/api-user", product.target("8M", "4M").address, env=product.environment)
+
+
+@pytest.mark.threads
+def test_the_library_logs_only_to_its_callback(product):
+    target = product.target()
+    pipes = dict(stdin=subprocess.PIPE, stderr=subprocess.PIPE)
+    user = product.spawn(BUILD / "tests/log-user", target.address, **pipes)
+    at_first = "".join(iter(user.stdout.readline, "ready\n"))
+    assert f"{syslog.LOG_INFO} {target.address}: connected to" in at_first
+    target.kill()
+    assert re.match(f"{syslog.LOG_WARNING} {target.address}: .*reconnect", user.stdout.readline())
+    assert user.communicate()[1] == "" and user.returncode == 0
 
 
 @pytest.mark.slow
