@@ -23,6 +23,7 @@ executable('api-user', 'tools/api_user.c', include_directories: '../include', li
 
 executable('example', '../contrib/example.c', include_directories: '../include', link_with: libnvmefuse)
 executable('rdma-controller', 'tools/rdma_controller.c', dependencies: core)
+shared_module('rdma-quirks', 'tools/rdma_quirks.c', dependencies: rdma_dependencies, gnu_symbol_visibility: 'default')
 
 # Each of these replaces one object of the core library.
 executable(

@@ -1,4 +1,5 @@
 """What only RDMA has: keys, locked memory, rejections and devices."""
+import errno
 import json
 import os
 import shutil
@@ -13,6 +14,10 @@ from interop.test_changes import OPTIONS, wait_for_io
 from support.product import BUILD, MIB, MODEL_SIZE, NVMEFUSE, Model, sh, wait_for
 
 only_rdma = pytest.mark.setups("rdma")
+
+
+def quirk(setting):
+    return ["env", f"LD_PRELOAD={BUILD}/tests/librdma-quirks.so", setting]
 
 
 def play(product, script, *options):
@@ -79,6 +84,29 @@ def test_the_other_ways_to_use_keys(product, target, keys, features):
     assert product.model(mount.file, 3, 300) == namespace.backing.read_bytes()[:MODEL_SIZE]
     assert features in product.run("status", mount.path).stdout
     assert mount.paths()[0]["reconnects"] == 0
+
+
+@only_rdma
+def test_a_device_that_advertises_windows_and_has_none(product, target):
+    subsystem = target.subsystem()
+    namespace = subsystem.namespace()
+    uri = target.port(subsystem).uri
+    mount = product.mount(uri, prefix=quirk(f"WINDOW_ERRNO={errno.EOPNOTSUPP}"))
+    assert product.model(mount.file, 3, 50) == namespace.backing.read_bytes()[:MODEL_SIZE]
+    assert "no windows: one key" in product.run("status", mount.path).stdout
+    shortage = quirk(f"WINDOW_ERRNO={errno.ENOMEM}")
+    assert "--rdma-keys=pool" in product.error("list", uri, prefix=shortage)
+
+
+@only_rdma
+def test_a_device_whose_own_queues_are_locked_memory(product, target):
+    subsystem = target.subsystem()
+    subsystem.namespace()
+    uri = f"{target.port(subsystem).uri}/{subsystem.nqn}"
+    limit = ["prlimit", f"--memlock={2 * MIB}", "setpriv", "--bounding-set=-ipc_lock"]
+    mount = product.mount(uri, "--nr-io-queues=6", prefix=limit + quirk("LOCKED_QUEUES=1"))
+    assert os.pread(mount.open(), MIB, 0) == b"\xee" * MIB
+    assert [(path["io_queues"], path["reconnects"]) for path in mount.paths()] == [(6, 0)]
 
 
 @only_rdma

@@ -9,8 +9,9 @@
 #define SMALLEST_ARENA (64 * KIB) /* one block of the largest size */
 #define LARGEST_ARENA (8 * MIB)
 
-/* The limit is the whole process's, so this is too. */
+/* The limit is the whole process's, so these are too. */
 static _Atomic uint64_t locked;
+static _Atomic unsigned io_arenas;
 
 static uint64_t lock_limit(void)
 {
@@ -68,19 +69,28 @@ void region_destroy(struct region *region)
 	locked -= region->size;
 }
 
-/* A quarter is left for admin queues, the device's own rings, and paths that are found later. */
-static size_t share_of_limit(const struct link_config *config)
+/*
+ * A quarter is left for admin queues and for paths that are found later. Those find less, and
+ * share it with the queues that have yet to come.
+ */
+static size_t share_of_limit(const struct link_config *config, size_t device_queues)
 {
 	uint64_t limit = lock_limit();
-	uint64_t share = (limit - limit / 4) / MAX(config->io_queue_total, 1);
+	uint64_t taken = locked;
+	unsigned served = io_arenas;
+	unsigned total = MAX(config->io_queue_total, 1);
+	unsigned unserved = total > served ? total - served : 1;
+	uint64_t share = MIN(limit / total, (limit - MIN(taken, limit)) / unserved) / 4 * 3;
 
-	share = MIN(share, (limit - MIN(locked, limit)) / 4 * 3);
+	share -= MIN(share, device_queues);
 	return MAX(MIN(share, LARGEST_ARENA), SMALLEST_ARENA);
 }
 
-int arena_create(struct link *link, struct ibv_pd *pd, unsigned access, struct arena *arena)
+int arena_create(struct link *link, struct ibv_pd *pd, unsigned access, size_t device_queues,
+		 struct arena *arena)
 {
-	size_t size = link->config.qid ? share_of_limit(&link->config) : SMALLEST_ARENA;
+	size_t size =
+		link->config.qid ? share_of_limit(&link->config, device_queues) : SMALLEST_ARENA;
 	int rc;
 
 	while ((rc = try_register(pd, size, access, &arena->region)) == -ENOMEM &&
@@ -88,6 +98,10 @@ int arena_create(struct link *link, struct ibv_pd *pd, unsigned access, struct a
 		size = MAX(size / 2, SMALLEST_ARENA);
 	if (rc)
 		return fail_to_register(link, rc);
+	arena->device_queues = device_queues;
+	arena->is_for_io = link->config.qid != 0;
+	locked += device_queues;
+	io_arenas += arena->is_for_io;
 	arena->taken = calloc(arena->region.size / UNIT, 1);
 	if (!arena->taken)
 		return link_fail(link, -ENOMEM, "out of memory");
@@ -100,6 +114,8 @@ int arena_create(struct link *link, struct ibv_pd *pd, unsigned access, struct a
 void arena_destroy(struct arena *arena)
 {
 	region_destroy(&arena->region);
+	locked -= arena->device_queues;
+	io_arenas -= arena->is_for_io;
 	free(arena->taken);
 }
 

@@ -8,6 +8,9 @@
 #include "transport/rdma/rdma.h"
 
 #define SOFT_ROCE_VENDOR 0xffffff
+#define SEND_ENTRY_SIZE 256
+#define RECEIVE_ENTRY_SIZE 16
+#define COMPLETION_ENTRY_SIZE 64
 
 static int fail_to_create(struct link *link, const char *what)
 {
@@ -48,6 +51,24 @@ static int create_queues(struct queue_pair *pair)
 							       : 0;
 }
 
+/* A driver can advertise windows that its library lacks, as bnxt_re does. */
+static bool offers_windows(const struct queue_pair *pair, const struct ibv_device_attr *device)
+{
+	struct ibv_mw *window;
+
+	if (!(device->device_cap_flags &
+	      (IBV_DEVICE_MEM_WINDOW_TYPE_2A | IBV_DEVICE_MEM_WINDOW_TYPE_2B)))
+		return false;
+	window = ibv_alloc_mw(pair->pd, IBV_MW_TYPE_2);
+	if (window) {
+		ibv_dealloc_mw(window);
+		return true;
+	}
+	/* A shortage is no such refusal: it would weaken one queue, which status does not show. */
+	return errno != EOPNOTSUPP && errno != ENOSYS && errno != EPROTONOSUPPORT &&
+	       errno != EINVAL;
+}
+
 static int create_windows(struct queue_pair *pair)
 {
 	for (unsigned i = 0; i < pair->link->config.entries; i++) {
@@ -55,10 +76,32 @@ static int create_windows(struct queue_pair *pair)
 
 		exchange->window = ibv_alloc_mw(pair->pd, IBV_MW_TYPE_2);
 		if (!exchange->window)
-			return fail_to_create(pair->link, "memory window");
+			return link_fail(pair->link, -EIO,
+					 "cannot create an RDMA memory window: %s; lower "
+					 "--queue-size, or do without them: --rdma-keys=pool",
+					 strerror(errno));
 		exchange->key = exchange->window->rkey;
 	}
 	return 0;
+}
+
+static size_t ring_size(size_t bytes)
+{
+	size_t size = 4 * KIB;
+
+	while (size < bytes)
+		size *= 2;
+	return size;
+}
+
+/* What a device locks for the queues themselves. No call tells, so this goes by mlx5's sizes. */
+static size_t device_queues_size(const struct queue_pair *pair)
+{
+	size_t receives = pair->link->config.entries;
+
+	return ring_size(pair->send_capacity * SEND_ENTRY_SIZE) +
+	       ring_size(receives * RECEIVE_ENTRY_SIZE) +
+	       ring_size((pair->send_capacity + receives + 1) * COMPLETION_ENTRY_SIZE);
 }
 
 static int create_memory(struct queue_pair *pair, const struct ibv_device_attr *device)
@@ -72,14 +115,13 @@ static int create_memory(struct queue_pair *pair, const struct ibv_device_attr *
 		return rc;
 	pair->sqes = (struct sqe *)pair->rings.bytes;
 	pair->cqes = (struct cqe *)(pair->sqes + entries);
-	pair->has_windows = (device->device_cap_flags &
-			     (IBV_DEVICE_MEM_WINDOW_TYPE_2A | IBV_DEVICE_MEM_WINDOW_TYPE_2B)) &&
-			    link->config.options->rdma_keys != RDMA_KEYS_POOL;
+	pair->has_windows =
+		link->config.options->rdma_keys != RDMA_KEYS_POOL && offers_windows(pair, device);
 	/* With windows the arena itself is closed to the target. */
 	rc = arena_create(link, pair->pd,
 			  pair->has_windows ? IBV_ACCESS_MW_BIND
 					    : IBV_ACCESS_REMOTE_READ | IBV_ACCESS_REMOTE_WRITE,
-			  &pair->arena);
+			  device_queues_size(pair), &pair->arena);
 	return rc || !pair->has_windows ? rc : create_windows(pair);
 }
 
@@ -90,6 +132,15 @@ static int create_memory(struct queue_pair *pair, const struct ibv_device_attr *
 static unsigned invalidated_flags(const struct ibv_device_attr *device)
 {
 	return IBV_WC_WITH_INV | (device->vendor_id == SOFT_ROCE_VENDOR ? IBV_WC_IP_CSUM_OK : 0);
+}
+
+static const char *describe_keys(const struct queue_pair *pair)
+{
+	if (pair->has_windows)
+		return "a key for each command";
+	return pair->link->config.options->rdma_keys == RDMA_KEYS_POOL
+		       ? "one key for a registered pool"
+		       : "no windows: one key for a registered pool";
 }
 
 static int establish(struct queue_pair *pair, uint64_t deadline)
@@ -121,9 +172,8 @@ static int establish(struct queue_pair *pair, uint64_t deadline)
 	}
 	post_receives(pair);
 	completions_start(pair);
-	snprintf(link->features, sizeof(link->features), "%.24s, %s",
-		 ibv_get_device_name(pair->id->verbs->device),
-		 pair->has_windows ? "a key for each command" : "one key for a registered pool");
+	snprintf(link->features, sizeof(link->features), "%.20s, %s",
+		 ibv_get_device_name(pair->id->verbs->device), describe_keys(pair));
 	return cm_connect(pair, &device, deadline);
 }
 
