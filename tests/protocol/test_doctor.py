@@ -1,5 +1,8 @@
 """What doctor finds that the Linux target cannot be made to show."""
+import json
 import re
+
+import pytest
 
 from support import wire
 from support.controller import Namespace, entry, io
@@ -39,6 +42,31 @@ def test_this_machine_alone(product):
         "RDMA",
         "host identity",
     ]
+
+
+@pytest.mark.parametrize(
+    "release, requests, result, words",
+    [
+        ("6.5.0-1", 512, "ok", ""),
+        ("6.6.70", 512, "note", "take turns"),
+        ("6.8.0-51-generic", 512, "note", "take turns"),
+        ("6.9.1", 334, "note", "at most 334 asynchronous requests"),
+    ],
+)
+def test_kernels_that_slow_a_mount(product, release, requests, result, words):
+    settings = {
+        "/proc/sys/kernel/osrelease": release,
+        "/sys/module/fuse/parameters/max_user_bgreq": requests,
+    }
+    script = ""
+    for path, value in settings.items():
+        stand_in = product.scratch("setting")
+        stand_in.write_text(f"{value}\n")
+        script += f"mount --bind {stand_in} {path}; "
+    prefix = ["unshare", "-rm", "sh", "-ec", script + 'exec "$@"', "-"]
+    [section] = json.loads(product.run("doctor", "--json", prefix=prefix).stdout)["sections"]
+    [check] = [check for check in section["checks"] if check["name"] == "FUSE"]
+    assert check["result"] == result and words in check["detail"]
 
 
 def test_a_port_of_another_service(product):

@@ -13,10 +13,64 @@
 #include "host/identity.h"
 #include "host/security.h"
 
+/* What one path takes by default: four queues of 128. */
+#define USUAL_DEPTH 512
+
 static void check(struct chart *chart, const char *name, int rc, enum mark otherwise,
 		  const struct error *error)
 {
 	chart_add(chart, rc ? otherwise : MARK_OK, name, UNTIMED, "%s", rc ? error->text : "");
+}
+
+static bool read_setting(const char *path, char *value, int size)
+{
+	FILE *file = fopen(path, "re");
+	bool found = file && fgets(value, size, file);
+
+	if (file)
+		fclose(file);
+	return found;
+}
+
+/* The kernel cuts what a mount asks for, and does not tell it. */
+static bool note_depth_limit(struct chart *chart)
+{
+	char limit[16];
+
+	if (!read_setting("/sys/module/fuse/parameters/max_user_bgreq", limit, sizeof(limit)) ||
+	    strtoul(limit, NULL, 10) >= USUAL_DEPTH)
+		return false;
+	chart_add(chart, MARK_NOTE, "FUSE", UNTIMED,
+		  "a mount without root has at most %lu asynchronous requests under way; for "
+		  "more, raise the fuse module's max_user_bgreq",
+		  strtoul(limit, NULL, 10));
+	return true;
+}
+
+/* Those kernels drop parallel direct writes on a mount that allows shared mappings. */
+static bool note_serial_writes(struct chart *chart)
+{
+	char release[8];
+
+	if (!read_setting("/proc/sys/kernel/osrelease", release, sizeof(release)) ||
+	    (strncmp(release, "6.6.", 4) != 0 && strncmp(release, "6.7.", 4) != 0 &&
+	     strncmp(release, "6.8.", 4) != 0))
+		return false;
+	chart_add(chart, MARK_NOTE, "FUSE", UNTIMED,
+		  "on Linux 6.6 to 6.8, threads that write one file take turns; use asynchronous "
+		  "I/O with O_DIRECT, or Linux 6.9");
+	return true;
+}
+
+static void check_fuse(struct chart *chart, bool for_mounting)
+{
+	struct error error;
+	int rc = fs_check_device(&error);
+	bool is_shallow = !rc && note_depth_limit(chart);
+	bool is_serial = !rc && note_serial_writes(chart);
+
+	if (!is_shallow && !is_serial)
+		check(chart, "FUSE", rc, for_mounting ? MARK_FAILED : MARK_NOTE, &error);
 }
 
 static int find_fusermount(struct error *error)
@@ -84,8 +138,7 @@ void examine_machine(struct chart *chart, bool for_mounting)
 	struct text origin;
 
 	chart_section(chart, "This machine");
-	check(chart, "FUSE", fs_check_device(&error), for_mounting ? MARK_FAILED : MARK_NOTE,
-	      &error);
+	check_fuse(chart, for_mounting);
 	check(chart, "fusermount3", find_fusermount(&error), MARK_NOTE, &error);
 	check(chart, "user namespaces", try_user_namespace(&error), MARK_NOTE, &error);
 	check(chart, "io_uring", try_io_uring(&error), MARK_NOTE, &error);
