@@ -1,11 +1,13 @@
 import argparse
 from pathlib import Path
 
+from .against import compare_with_other_build
 from .copy import compare_with_nbdcopy
 from .costs import measure_costs
 from .distance import measure_distance
+from .durability import measure_durability
 from .idle import measure_idle
-from .loads import LOADS
+from .loads import ALL_LOADS
 from .peers import compare_with_peers
 from .rdma import compare_with_kernel
 from .recovery import measure_recovery
@@ -17,12 +19,15 @@ PARTS = {
     "tools": compare_everyday_tools,
     "copy": compare_with_nbdcopy,
     "costs": measure_costs,
+    "durability": measure_durability,
     "distance": measure_distance,
     "idle": measure_idle,
     "recovery": measure_recovery,
     "scale": measure_scale,
     "rdma": compare_with_kernel,
+    "against": compare_with_other_build,
 }
+ON_REQUEST = ("rdma", "against")
 
 
 def main() -> None:
@@ -30,10 +35,10 @@ def main() -> None:
         prog="contrib/bench", description="Prints medians of interleaved rounds, and ratios."
     )
     parser.add_argument(
-        "--part", action="append", choices=PARTS, help="only this part; all but rdma without it"
+        "--part", action="append", choices=PARTS, help="only this part (all but rdma and against)"
     )
     parser.add_argument(
-        "--load", action="append", choices=[load.key for load in LOADS], help="only this load"
+        "--load", action="append", choices=[load.key for load in ALL_LOADS], help="only this load"
     )
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seconds", type=float, default=2, help="of each run")
@@ -44,8 +49,13 @@ def main() -> None:
         help="for nvmefuse mount, as in --option=--data-digest",
     )
     parser.add_argument("--chart", type=Path, help="an SVG file, in which the peers part is drawn")
+    parser.add_argument("--other", type=Path, help="the nvmefuse program for the against part")
     settings = parser.parse_args()
-    for name in settings.part or [part for part in PARTS if part != "rdma"]:
+    if ("against" in (settings.part or [])) != bool(settings.other):
+        parser.error("--part against and --other go together")
+    if settings.other:
+        settings.other = settings.other.resolve()
+    for name in settings.part or [part for part in PARTS if part not in ON_REQUEST]:
         PARTS[name](settings)
 
 

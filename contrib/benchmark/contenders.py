@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Callable, Sequence
 
 BUILD = Path(os.environ.get("BUILD", "build")).resolve()
+OURS = BUILD / "nvmefuse"
 NQN = "nqn.2026-01.org.example:sample"
 
 
@@ -115,7 +116,7 @@ class Arena(ExitStack):
         return Contender(name, file, process.pid, time.monotonic() - began, file.stat().st_size)
 
     def nvmefuse(
-        self, addresses: Sequence[str], *options: str, name: str = "nvmefuse"
+        self, addresses: Sequence[str], *options: str, name: str = "nvmefuse", program: Path = OURS
     ) -> Contender:
         place = self.place()
         targets = [f"{address}/{NQN}" for address in addresses]
@@ -123,7 +124,7 @@ class Arena(ExitStack):
             name,
             place,
             place / "nvme0n1",
-            BUILD / "nvmefuse",
+            program,
             "mount",
             "-f",
             *options,

@@ -35,8 +35,12 @@ LOADS = [
 ]
 
 
-def chosen_loads(settings: argparse.Namespace) -> list[Load]:
-    return [load for load in LOADS if not settings.load or load.key in settings.load]
+# The comparisons with peers leave this one out.
+ALL_LOADS = [Load("write1", "4 KiB random write, depth 1 (IOPS)", "randwrite", "4k"), *LOADS]
+
+
+def chosen_loads(settings: argparse.Namespace, among: Sequence[Load] = LOADS) -> list[Load]:
+    return [load for load in among if not settings.load or load.key in settings.load]
 
 
 @dataclass
