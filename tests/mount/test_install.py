@@ -3,6 +3,7 @@ import os
 import re
 import subprocess
 import syslog
+from itertools import takewhile
 
 import pytest
 
@@ -19,7 +20,7 @@ def test_the_library_logs_only_to_its_callback(product):
     target = product.target()
     pipes = dict(stdin=subprocess.PIPE, stderr=subprocess.PIPE)
     user = product.spawn(BUILD / "tests/log-user", target.address, **pipes)
-    at_first = "".join(iter(user.stdout.readline, "ready\n"))
+    at_first = "".join(takewhile(lambda line: line != "ready\n", user.stdout))
     assert f"{syslog.LOG_INFO} {target.address}: connected to" in at_first
     target.kill()
     assert re.match(f"{syslog.LOG_WARNING} {target.address}: .*reconnect", user.stdout.readline())
