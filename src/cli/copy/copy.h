@@ -38,7 +38,7 @@ struct chunk {
 	int result;
 };
 
-/* These two return an exit status. Opening changes no file, and closing removes an unused one. */
+/* end.c. These return an exit status. Opening changes no file; closing removes an unused one. */
 int end_open(struct arguments *arguments, int operand, struct end *end);
 int end_close(struct end *end, int status);
 
@@ -52,7 +52,7 @@ int end_punch(struct end *end, const struct chunk *chunk);
 
 int end_stat(const struct end *end, int flags, struct statx *attributes);
 
-/* Whether a source file could change without its times showing it. Ask before reading. */
+/* change.c. Whether a source file could change without its times showing it. Ask at the start. */
 bool end_may_change_unseen(const struct end *end);
 
 /* Fails if the source is not as it was opened. @thoroughly asks its server too. */
@@ -64,7 +64,7 @@ int end_check_holds(const struct end *end, uint64_t size, struct error *error);
 /* Two targets may be clones, down to their identifiers, so this takes a common address too. */
 bool ends_are_one_namespace(const struct end *a, const struct end *b);
 
-/* What a file system has for a file: unused, and with what the copy replaces. */
+/* destination.c. What a file system has for a file: unused, and with what the copy replaces. */
 struct room {
 	uint64_t free;
 	uint64_t total;

@@ -1,0 +1,154 @@
+/* Which disk an end is, and whether it is still what we opened. */
+#include <fcntl.h>
+#include <signal.h>
+#include <unistd.h>
+
+#include "api/api.h"
+#include "cli/copy/copy.h"
+#include "host/ctrl.h"
+
+static bool has_just_changed(const struct statx *attributes)
+{
+	const struct statx_timestamp *changed = &attributes->stx_ctime;
+	uint64_t tick = changed->tv_nsec ? 20 * MILLISECOND : 2 * SECOND;
+	struct timespec now;
+
+	clock_gettime(CLOCK_REALTIME, &now);
+	return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec <
+	       (uint64_t)changed->tv_sec * SECOND + changed->tv_nsec + tick;
+}
+
+/* Only a file without writers can be leased. If it is not ours to lease, its times must do. */
+static bool has_writer(int fd)
+{
+	signal(SIGIO, SIG_IGN);
+	if (fcntl(fd, F_SETLEASE, F_RDLCK) < 0)
+		return errno == EAGAIN;
+	fcntl(fd, F_SETLEASE, F_UNLCK);
+	return false;
+}
+
+/* Times miss a store to a dirty mapping, a write under way, and a second change in one tick. */
+bool end_may_change_unseen(const struct end *end)
+{
+	return !end->is_stream && S_ISREG(end->as_opened.stx_mode) &&
+	       (has_just_changed(&end->as_opened) || has_writer(end->fd));
+}
+
+static int identify(const struct end *end, uint8_t cns, void *data)
+{
+	struct sqe sqe = { .opcode = OP_IDENTIFY,
+			   .nsid = htole32(end->ns->nsid),
+			   .cdw10 = htole32(cns) };
+	uint8_t completion[sizeof(struct cqe)];
+
+	return nvmefuse_admin(to_public(end->ns), (const uint8_t *)&sqe, data, IDENTIFY_SIZE,
+			      completion);
+}
+
+/* Zero once it is gone. Not every target sends a notice, so @thoroughly asks. */
+static uint64_t namespace_size(const struct end *end, bool thoroughly)
+{
+	uint8_t descriptors[IDENTIFY_SIZE] = { 0 };
+	struct ns_info info = { 0 };
+	struct id_ns id;
+	int rc;
+
+	if (ns_check(end->ns))
+		return 0;
+	if (!thoroughly || identify(end, CNS_NAMESPACE, &id))
+		return end->ns->size;
+	rc = identify(end, CNS_DESCRIPTORS, descriptors);
+	parse_id_ns(&id, descriptors, &info);
+	if (memcmp(&info.identity, &end->ns->identity, sizeof(info.identity)) == 0)
+		return info.size;
+	/* Among several paths, the one that answered may lead to another disk. */
+	return rc || end->host->path_count > 1 ? end->ns->size : 0;
+}
+
+static bool is_same_time(struct statx_timestamp a, struct statx_timestamp b)
+{
+	return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+}
+
+static bool file_has_changed(const struct end *end, bool thoroughly)
+{
+	const struct statx *then = &end->as_opened;
+	struct statx now;
+	uint8_t beyond;
+
+	if (S_ISBLK(then->stx_mode))
+		return (uint64_t)lseek(end->fd, 0, SEEK_END) != end->start + end->size;
+	/* A program can put the modification time back, but not the time of change. */
+	if (end_stat(end, thoroughly ? AT_STATX_FORCE_SYNC : 0, &now) ||
+	    now.stx_size != then->stx_size || !is_same_time(now.stx_mtime, then->stx_mtime) ||
+	    !is_same_time(now.stx_ctime, then->stx_ctime))
+		return true;
+	/* Some file systems understate a size. */
+	return thoroughly && pread(end->fd, &beyond, 1, (off_t)(end->start + end->size)) > 0;
+}
+
+int end_check_unchanged(const struct end *end, bool thoroughly, struct error *error)
+{
+	if (end->host ? namespace_size(end, thoroughly) != end->size
+		      : !end->is_stream && file_has_changed(end, thoroughly))
+		return error_set(error, -ESTALE,
+				 "%s changed while it was read; copy it again when it is at rest",
+				 end->name.string);
+	return 0;
+}
+
+static bool file_holds(const struct end *end, uint64_t size)
+{
+	struct statx now;
+
+	return !end_stat(end, AT_STATX_FORCE_SYNC, &now) && now.stx_size >= end->start + size &&
+	       (now.stx_nlink || !end->as_opened.stx_nlink);
+}
+
+int end_check_holds(const struct end *end, uint64_t size, struct error *error)
+{
+	if (end->host ? namespace_size(end, true) < size : end->is_sparse && !file_holds(end, size))
+		return error_set(error, -ESTALE, "%s was cut short or removed during the copy",
+				 end->name.string);
+	return 0;
+}
+
+struct addresses {
+	const struct subsystem *subsystem;
+	struct endpoint list[MAX_PATHS];
+	unsigned count;
+};
+
+static int gather_addresses(void *argument)
+{
+	struct addresses *addresses = argument;
+
+	for_each_path(index, addresses->subsystem->live)
+		addresses->list[addresses->count++] =
+			addresses->subsystem->paths[index]->admin.queue.link.config.endpoint;
+	return 0;
+}
+
+bool ends_are_one_namespace(const struct end *a, const struct end *b)
+{
+	struct addresses of_a = { 0 };
+	struct addresses of_b = { 0 };
+
+	if (!a->host || !b->host || a->ns->nsid != b->ns->nsid ||
+	    strcmp(a->ns->subsystem->nqn, b->ns->subsystem->nqn) != 0 ||
+	    memcmp(&a->ns->identity, &b->ns->identity, sizeof(a->ns->identity)) != 0)
+		return false;
+	of_a.subsystem = a->ns->subsystem;
+	of_b.subsystem = b->ns->subsystem;
+	fiber_call(a->host->loop, gather_addresses, &of_a);
+	fiber_call(b->host->loop, gather_addresses, &of_b);
+	for (unsigned i = 0; i < of_a.count; i++) {
+		for (unsigned k = 0; k < of_b.count; k++) {
+			if (!memcmp(&of_a.list[i].storage, &of_b.list[k].storage,
+				    of_a.list[i].length))
+				return true;
+		}
+	}
+	return false;
+}
