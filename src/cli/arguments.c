@@ -8,6 +8,7 @@
 #include "cli/log.h"
 
 #define MAX_OPTIONS 96
+#define MAX_NAME 64
 #define FIRST_LONG_OPTION 256
 
 struct known_option {
@@ -19,7 +20,7 @@ struct known_option {
 struct known_options {
 	struct known_option list[MAX_OPTIONS];
 	size_t count;
-	size_t abbreviable; /* the rest must be spelt out, so they make no prefix ambiguous */
+	size_t abbreviable; /* the rest make no prefix of these ambiguous */
 	uint64_t *given;
 };
 
@@ -153,21 +154,6 @@ int usage_error(const struct cli_command *command, const char *message)
 	return EXIT_USAGE;
 }
 
-/* nvme-cli writes some names with underscores, and people write them all with hyphens. */
-static void respell(char *word, const struct known_options *known)
-{
-	size_t length = strcspn(word, "=");
-	char name[64];
-
-	if (strncmp(word, "--", 2) != 0 || length >= sizeof(name))
-		return;
-	text_copy(name, length - 1, word + 2);
-	for (size_t i = 0; i < known->count; i++) {
-		if (option_has_name(known->list[i].spec, name))
-			memcpy(word + 2, known->list[i].spec->name, length - 2);
-	}
-}
-
 /* Only the name is shown, since the value of a mistyped option may be a secret. */
 static int bad_option(const struct cli_command *command, int result, const char *word)
 {
@@ -182,39 +168,86 @@ static int bad_option(const struct cli_command *command, int result, const char 
 	return usage_error(command, error.text);
 }
 
-static bool is_spelt_out(int argc, char **argv, const char *name)
+/* The name in a word such as --name=value, or false if it is too long for one. */
+static bool name_in(const char *word, char name[MAX_NAME])
 {
-	for (int i = 1; i < argc; i++) {
-		if (strncmp(argv[i], "--", 2) == 0 && strncmp(argv[i] + 2, name, strlen(name)) == 0)
-			return true;
+	word += strspn(word, "-");
+	text_copy(name, MIN(strcspn(word, "=") + 1, MAX_NAME), word);
+	return strcspn(word, "=") < MAX_NAME;
+}
+
+static const struct known_option *find_name(const struct known_options *known, const char *name)
+{
+	for (size_t i = 0; name && i < known->count; i++) {
+		if (option_has_name(known->list[i].spec, name))
+			return &known->list[i];
 	}
-	return false;
+	return NULL;
+}
+
+static const struct known_option *find_start(const struct known_options *known, size_t count,
+					     const char *start)
+{
+	const struct known_option *found = NULL;
+
+	for (size_t i = 0; i < count; i++) {
+		if (strncmp(known->list[i].spec->name, start, strlen(start)) != 0)
+			continue;
+		if (found)
+			return NULL;
+		found = &known->list[i];
+	}
+	return found;
+}
+
+/* What is short enough for nvme-cli is short enough for us, whichever options we add. */
+static const struct known_option *find_meant(const struct known_options *known, const char *name)
+{
+	const struct known_option *option = find_name(known, name);
+
+	if (!option)
+		option = find_start(known, known->abbreviable, name);
+	if (!option)
+		option = find_name(known, nvme_cli_unabbreviate(name));
+	return option ? option : find_start(known, known->count, name);
+}
+
+/*
+ * getopt_long(), told only of the long option that the next word means. nvme-cli takes those with
+ * one dash too, so -data-digest must not become -d with a value.
+ */
+static int next_option(int argc, char **argv, const char *shorts, const struct known_options *known)
+{
+	struct option longs[2] = { { "help", no_argument, NULL, 'h' } };
+	const struct known_option *option = NULL;
+	char name[MAX_NAME];
+	int next = optind;
+
+	while (next < argc && (argv[next][0] != '-' || !argv[next][1]))
+		next++;
+	if (next < argc && name_in(argv[next], name) && *name)
+		option = argv[next][1] == '-' ? find_meant(known, name) : find_name(known, name);
+	if (!option)
+		return getopt_long(argc, argv, shorts, longs, NULL);
+	longs[0] = (struct option){ name, option->spec->argument ? required_argument : no_argument,
+				    NULL, FIRST_LONG_OPTION + (int)(option - known->list) };
+	return getopt_long_only(argc, argv, shorts, longs, NULL);
 }
 
 static int read_options(int argc, char **argv, const struct cli_command *command,
 			const struct known_options *known)
 {
-	struct option longs[MAX_OPTIONS + 2] = { { "help", no_argument, NULL, 'h' } };
 	char shorts[2 * MAX_OPTIONS + 3] = ":h";
 	char *next = shorts + strlen(shorts);
-	struct option *next_long = longs + 1;
 	struct error error;
 	int result;
 
-	for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++)
-		respell(argv[i], known);
 	for (size_t i = 0; i < known->count; i++) {
-		const struct option_spec *spec = known->list[i].spec;
-
-		if (i < known->abbreviable || is_spelt_out(argc, argv, spec->name))
-			*next_long++ =
-				(struct option){ spec->name,
-						 spec->argument ? required_argument : no_argument,
-						 NULL, FIRST_LONG_OPTION + (int)i };
 		if (known->list[i].letter)
-			next += sprintf(next, spec->argument ? "%c:" : "%c", known->list[i].letter);
+			next += sprintf(next, known->list[i].spec->argument ? "%c:" : "%c",
+					known->list[i].letter);
 	}
-	while ((result = getopt_long(argc, argv, shorts, longs, NULL)) != -1) {
+	while ((result = next_option(argc, argv, shorts, known)) != -1) {
 		const struct known_option *option =
 			result >= FIRST_LONG_OPTION ? &known->list[result - FIRST_LONG_OPTION]
 						    : find_letter(known, result);

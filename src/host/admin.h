@@ -10,7 +10,6 @@ struct admin {
 	const struct options *options;
 	struct target target;
 	bool is_discovery;
-	void (*proved_alive)(struct admin *admin); /* optional: a keep-alive was answered */
 
 	struct queue queue;
 	uint16_t cntlid;
@@ -27,7 +26,6 @@ struct admin {
 	uint64_t psk_expires;
 
 	uint64_t keep_alive; /* as the controller applies it; 0 for none */
-	uint64_t alive_at;   /* when the latest answered keep-alive was sent */
 	struct loop_timer keep_alive_timer;
 	struct command keep_alive_command;
 	bool keep_alive_pending;
@@ -87,7 +85,6 @@ int admin_feature(struct admin *admin, enum admin_opcode opcode, enum feature_id
 
 /* admin_watch.c: the commands that run in the background. */
 void admin_start_keep_alive(struct admin *admin);
-void admin_keep_alive_now(struct admin *admin);
 
 /* Asks for those of the @wanted notices that the controller has. */
 int admin_enable_notices(struct admin *admin, uint32_t wanted, struct error *error);

@@ -25,12 +25,9 @@ static void on_keep_alive_done(struct command *command, enum outcome outcome)
 			  status_describe(status, false).string);
 		return;
 	}
-	admin->alive_at = command->sent_at;
-	if (admin->proved_alive)
-		admin->proved_alive(admin);
 }
 
-void admin_keep_alive_now(struct admin *admin)
+static void send_keep_alive(struct admin *admin)
 {
 	if (admin->keep_alive_pending || !still_wanted(admin))
 		return;
@@ -50,7 +47,7 @@ static void on_keep_alive_timer(struct loop_timer *timer)
 {
 	struct admin *admin = container_of(timer, struct admin, keep_alive_timer);
 
-	admin_keep_alive_now(admin);
+	send_keep_alive(admin);
 	schedule_keep_alive(admin);
 }
 

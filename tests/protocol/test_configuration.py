@@ -257,3 +257,10 @@ def test_a_secret_that_a_path_does_not_get_is_reported(product, port, write):
     plain["subsystems"][0]["ports"][0]["traddr"] = "localhost"
     write("config.json", config(plain, host(port, dhchap_key=chap_key("a"))))
     assert "used without TLS or a secret" in product.run("list").stderr
+
+
+@pytest.mark.parametrize("option", ["-data-digest", "-data_digest", "--data", "--data_d"])
+def test_long_options_are_written_as_for_nvme_cli(product, port, option):
+    product.run("list", "-quiet", "--re=3", "--no-nb", option, "-hostnqn=client1", port.target)
+    assert {queue.digests for queue in port.queues} == {wire.DDGST}
+    assert {connect.data[512:520] for connect in port.connects()} == {b"client1\0"}
