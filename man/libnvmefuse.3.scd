@@ -71,7 +71,9 @@ the I/O functions with a callback.
 	Any range inside the namespace, from any thread. With a callback they return
 	at once, and the buffer must last until it is called. With NULL they wait.
 	NVMEFUSE_DURABLE asks for Force Unit Access, and NVMEFUSE_DEALLOCATE lets
-	zeros give their space back.
+	zeros give their space back. After writes were lost, the namespace's next
+	flush or durable write fails with -EIO, once, and closing fails until they
+	have been written again. See *WHAT SUCCESS MEANS* in *nvmefuse*(1).
 
 *nvmefuse_admin*()
 	Sends one admin command, as it is on the wire, and waits for its completion.

@@ -6,7 +6,7 @@ nvmefuse - show remote NVMe namespaces as files, without root
 
 # SYNOPSIS
 
-*nvmefuse* _COMMAND_ [_OPTION_]... [_OPERAND_]...
+*nvmefuse* [_OPTION_]... _COMMAND_ [_OPTION_]... [_OPERAND_]...
 
 # EXAMPLES
 
@@ -106,6 +106,11 @@ $ nvmefuse mount --read-only \\
 	*--watch* prints rates every second, like iostat; with *--json*, one status
 	a line.
 
+*rescan* _MOUNTPOINT_
+	Reads the discovery logs and the namespaces again, for targets that send no
+	notice, and tries paths that are down. It returns when the files show what it
+	found, and fails if a subsystem or a discovery service could not be read.
+
 *discover* _TARGET_
 	Shows the discovery log. Its JSON is that of nvme-cli.
 
@@ -123,6 +128,11 @@ These need no mount, and only read unless writing is their job.
 	is marked FAIL. A path that ANA has inaccessible is a failure only if its
 	subsystem has no other. Each step may take *--connect-timeout*.
 
+	It also notes a kernel that slows a mount. Without root, the fuse module's
+	max_user_bgreq, about 330 for each GiB of memory, limits the asynchronous
+	requests under way. On Linux 6.6 to 6.8, threads that write one file take
+	turns.
+
 *ping* [*-c*|*--count* _N_] [*-i*|*--interval* _SECONDS_] _TARGET_...
 	Times a Keep Alive on each path, until interrupted, and then gives
 	percentiles. It exits 1 if any went unanswered.
@@ -135,13 +145,23 @@ These need no mount, and only read unless writing is their job.
 *copy* [*--verify*] _SOURCE_ _DESTINATION_
 	Copies between a namespace and a file, a block device, another namespace,
 	or - for standard input or output. Here a namespace needs its scheme, as in
-	nvme+tcp://_HOST_. Nothing is written unless the source fits, or is a pipe,
-	whose size cannot be known. The rest of a larger namespace is left as it is.
+	nvme+tcp://_HOST_. The rest of a larger namespace is left as it is. Zeros
+	become holes: in a file from 4 KiB, in a namespace from 512 KiB. A new file
+	has mode 0600, and an old one is overwritten in place.
 
-	Zeros become holes: in a file from 4 KiB, in a namespace from 512 KiB. A new
-	file has mode 0600. The destination is flushed, and with *--verify* read
-	back and compared by checksums. After a failure or a signal, *copy* says how
-	many bytes from the start have arrived; some later ones may have too.
+	Nothing is written unless the source fits, or is a pipe, whose size cannot be
+	known. That covers *ulimit -f* and, if a file has old data, the room in its
+	file system, but not quotas. Where room is short, the source is read first to
+	count its zeros. One namespace at one address cannot be both ends.
+
+	Success means that the destination is flushed, be it a redirected standard
+	output, and that the source kept its size and, if it is a file, its times. A
+	file of yours that is open for writing is read twice and compared. Writes to
+	a source namespace or block device show only with *--verify*, which reads
+	both ends again and compares checksums.
+
+	After a failure or a signal, *copy* says how many bytes from the start have
+	arrived. The rest may be old or new.
 
 ## Single NVMe commands
 
@@ -200,8 +220,12 @@ ID such as dead-beef-0123-3210.
 
 With a _SUBNQN_ the port is 4420 unless given, and only that address is used.
 Without one we ask the discovery service, on port 8009 and then 4420, and follow
-its entries and referrals. A mount stays connected to it, and adds the paths and
-subsystems that it lists later.
+its entries and referrals. A mount stays connected to one that sends notices,
+and adds the paths and subsystems that it lists later. Each service is shut down
+when we leave it, and has a second for that.
+
+All spellings of an address, the IPv4-mapped one too, are one path. So are a
+name and the address at which it answered, if it did within a second.
 
 *-t*, *--transport* _NAME_; *-a*, *--traddr* _HOST_; *-s*, *--trsvcid* _PORT_; *-n*, *--nqn* _NQN_
 	A target as nvme-cli names it. *-t*, *-s* and *-n* also fill in what each
@@ -210,8 +234,10 @@ subsystems that it lists later.
 # OPTIONS
 
 Names, letters and units are nvme-cli's. Seconds may have up to three decimals.
-Those that mean nothing here, such as *-W*, *-P*, *-D*, *--keyring* and
-*--no-nbft*, are accepted and ignored, with a note.
+As there, a number may be hexadecimal, and an address, port, NQN, identifier,
+interface or key that is none counts as not given. Those that mean nothing here,
+such as *-W*, *-P*, *-D*, *-d*, *--keyring* and *--no-nbft*, are accepted and
+ignored, with a note.
 
 ## Output
 
@@ -261,7 +287,7 @@ Those that mean nothing here, such as *-W*, *-P*, *-D*, *--keyring* and
 	combined with a _TARGET_.
 
 *-q*, *--hostnqn* _NQN_; *-I*, *--hostid* _UUID_
-	Who we are. See *FILES*.
+	Who we are. A plain name will do as the NQN. See *FILES*.
 
 *-w*, *--host-traddr* _ADDRESS_; *-f*, *--host-iface* _NAME_
 	The local address and, for TCP, interface. On *mount*, *-f* is *--foreground*.
@@ -272,12 +298,14 @@ Those that mean nothing here, such as *-W*, *-P*, *-D*, *--keyring* and
 
 *--rdma-keys* auto|local|pool
 	By default each command gets a key to its own data, which the target or
-	else we invalidate. With local we always do. With pool, as on a device
-	without memory windows, one key opens all of a queue's data.
+	else we invalidate. With local we always do. With pool, one key opens all of
+	a queue's data. So it is on a device without memory windows, such as bnxt_re,
+	for which *status* says "no windows".
 
 	Either way data passes through locked memory. The queues share three
-	quarters of *ulimit -l*, with 64 KiB to 8 MiB each; a small share means
-	smaller and fewer commands at once.
+	quarters of *ulimit -l*. Each counts 200 KiB, at the usual *--queue-size*, for
+	the device, and has 64 KiB to 8 MiB for data; a small share means smaller and
+	fewer commands at once.
 
 *-T*, *--tos* _N_
 	The IP type of service.
@@ -330,6 +358,9 @@ See *nvmefuse-security*(7). A _SECRET_ is [_SUBNQN_=]_KEY_ or [_SUBNQN_=]@_FILE_
 *--tls-group* any|ffdhe3072|secp384r1; *--tls-require-dhe*
 	Offer only this group in TLS 1.3; refuse a PSK-only handshake.
 
+*--plaintext-discovery*
+	Ask discovery services without TLS. Every subsystem still needs its key.
+
 *-S*, *--dhchap-secret* _SECRET_; *-C*, *--dhchap-ctrl-secret* _SECRET_
 	Our secret, and the one that the controller must prove that it has.
 
@@ -342,7 +373,8 @@ See *nvmefuse-security*(7). A _SECRET_ is [_SUBNQN_=]_KEY_ or [_SUBNQN_=]@_FILE_
 	The wait for each step of connecting (5).
 
 *-k*, *--keep-alive-tmo* _SECONDS_
-	How long a silent peer is believed alive (5).
+	How long a silent peer is believed alive (5). A discovery service gets six
+	times as long, up to 30 seconds.
 
 *--io-timeout* _SECONDS_
 	How long a command may take before its path is reset (30).
@@ -376,8 +408,12 @@ discovery:
 - Options on the command line win. *--hostnqn* picks one host of config.json.
 - The number of queues, *--persistent*, *--read-only* and the timeouts for I/O
   and reconnecting hold for the whole mount: the last one counts.
-- Entries for fc, loop and pcie are skipped with a note. So is a JSON member
-  that we do not know, unless its name suggests security: that is an error.
+- Options may be abbreviated as for nvme-cli. A line whose *--nqn* is an I/O
+  subsystem's gives just that subsystem.
+- Entries for fc, loop and pcie are skipped with a note. So is one with no
+  address or a bad value, unless it has security options: that is an error.
+- A JSON member that we do not know is skipped with a note, unless its name
+  suggests security. That is an error, as is an unknown option.
 - Of two entries for one path, the first with TLS or a secret counts.
 
 ## fstab
@@ -416,6 +452,14 @@ give one file. Files have mode 0600, or 0400 if write-protected. Nothing can be
 created, renamed or removed. Namespaces with metadata, and zoned ones, get no
 file.
 
+A namespace that is private to its controller is reached through one path only.
+Where paths have different disks under one NSID, the first _TARGET_'s gets the
+file, with a warning.
+
+*Never give these files to nvme-cli.* Its 3.0 release candidate drops the
+directory from a name, so *nvme format ~/nvme/nvme0n1* would format a local
+disk. The links in by-id cannot be mistaken for one.
+
 In names, reports and logs, a target's control characters, invalid UTF-8 and
 backslashes are written as \\xNN. In names, so are slashes and a leading dot.
 
@@ -428,8 +472,7 @@ backslashes are written as \\xNN. In names, so are slashes and a leading dot.
 	covers this mount, but not other hosts.
 
 *fsync*, *O_SYNC*, *O_DSYNC*
-	Flush, and Force Unit Access. FUSE does not pass *sync*(1) on, and *close*
-	does not flush.
+	Flush, and Force Unit Access. See *WHAT SUCCESS MEANS*.
 
 *fallocate*
 	A punched or zeroed range always reads as zeros.
@@ -451,6 +494,24 @@ backslashes are written as \\xNN. In names, so are slashes and a leading dot.
 	namespace gives ENODEV until it comes back. One that was replaced by another
 	gives ESTALE.
 
+# WHAT SUCCESS MEANS
+
+A write that succeeds is with the target, perhaps in a volatile cache. *fsync*,
+*umount* and the end of *run* and *copy* succeed only if every earlier write is
+on the medium. *close* and a plain *sync*(1) promise nothing.
+
+- Every controller that took writes is flushed. Writes with O_SYNC or O_DSYNC
+  have FUA, and since some targets ignore that, they are flushed again.
+- When a controller is lost with unflushed writes, they are read back and
+  compared with checksums. If they survived, there is no error. Nothing is ever
+  written again, since another host may have written since.
+- If some are gone, were changed by another host, cannot be read, or met a failed
+  Flush, the next *fsync* or synchronous write on each open handle gets EIO. So
+  does the first on a new handle, if nobody has been told. The log and *status*
+  name the ranges, and *umount* fails until they have been written again.
+- *umount* also fails if a namespace went away with unflushed writes, or if a
+  lost write may still land.
+
 # WHEN THINGS FAIL
 
 I/O moves to another path, or waits for one. A command is retried up to 5 times
@@ -459,14 +520,18 @@ still going on a second later.
 
 A write that was in flight on a lost connection might still arrive. So it, and
 any write to the same blocks, waits until the old controller has surely ended:
-twice its keep-alive timeout, or three times if traffic keeps it alive, as with
-Linux. That is 10 or 15 seconds by default. Reads and other writes go on at
-once. After a crash of nvmefuse itself, leave that much time before writing from
-a new mount.
+twice its keep-alive timeout, or three times if traffic keeps it alive, plus the
+time that it states for stopping commands (CQT). By default that is 15 seconds
+with Linux and 20 with SPDK. Reads and other writes go on at once. A killed
+nvmefuse sends nothing more, but the network may still hold its writes, so leave
+that much time before writing from a new mount.
 
-If a controller is lost while it holds unflushed writes, and no other path shows
-that the target stayed up, we log a warning and count it in *status* as
-possible_write_losses.
+A namespace is gone only when the target says so. If it cannot be identified
+after a reconnection, its I/O waits until it can.
+
+In *status*, possible_write_losses counts the controllers that were lost with
+unflushed writes. A namespace's write_losses counts the times that some were
+not found again, and lost_ranges has up to 32 ranges that hold them all.
 
 # LIMITS
 
@@ -475,6 +540,11 @@ subsystems and 256 discovery services. A discovery log may have 65,536 entries,
 and referrals may go 8 deep. Blocks are 512 B to 64 KiB. A configuration file
 may be 1 MiB, and the two together may name 4,096 targets.
 
+The checksums of unflushed writes take at most 16 MiB for a mount, and reading
+back 4.2 MiB for a namespace while it lasts. A namespace is flushed in the
+background after 2 MiB of checksums or 1 GiB of data. If flushes are so slow
+that the 16 MiB run out, further writes count as lost should a controller be.
+
 # FILES
 
 $XDG_CONFIG_HOME/nvmefuse/hostnqn, hostid; /etc/nvme/hostnqn, hostid
@@ -482,6 +552,8 @@ $XDG_CONFIG_HOME/nvmefuse/hostnqn, hostid; /etc/nvme/hostnqn, hostid
 	either file counts, and a missing half is derived from the other. With
 	neither, we make an NQN and keep it in the first. With no writable home it
 	is derived from /etc/machine-id, or the host name, and the user's ID.
+	In /etc/nvme only a file's first value counts, and one that is empty or all
+	zeros is skipped.
 
 config.json, discovery.conf
 	In the same two directories. See *CONFIGURATION*.
