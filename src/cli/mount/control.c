@@ -1,6 +1,7 @@
 #include "cli/mount/control.h"
 
 #include <poll.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/socket.h>
@@ -9,10 +10,13 @@
 #include <unistd.h>
 
 #include "util/text.h"
+#include "util/text_file.h"
 
 /* A device number is reused at once, perhaps before its last owner has seen the unmount. */
 #define BIND_ATTEMPTS 100
 #define BIND_PAUSE_US 10000
+
+#define DEFAULT_OVERFLOW_UID 65534
 
 static socklen_t name_socket(const struct mountpoint *mountpoint, struct sockaddr_un *address)
 {
@@ -24,13 +28,30 @@ static socklen_t name_socket(const struct mountpoint *mountpoint, struct sockadd
 	return (socklen_t)(offsetof(struct sockaddr_un, sun_path) + 1 + (size_t)length);
 }
 
+/* What a user namespace shows for every user that it has no ID for. */
+static uid_t overflow_uid(void)
+{
+	struct error error;
+	char text[16];
+	uint64_t uid;
+
+	if (text_file_read_value("/proc/sys/kernel/overflowuid", text, sizeof(text), &error) ||
+	    !text_to_number(text, UINT32_MAX, &uid))
+		return DEFAULT_OVERFLOW_UID;
+	return (uid_t)uid;
+}
+
 static bool peer_is(int fd, uid_t uid)
 {
 	struct ucred peer;
 	socklen_t size = sizeof(peer);
 
-	return getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0 &&
-	       (peer.uid == uid || peer.uid == 0);
+	if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size) < 0)
+		return false;
+	/* Then a stranger looks like us. The right to signal goes by who it really is. */
+	if (peer.uid == getuid() && peer.uid == overflow_uid())
+		return peer.pid > 0 && kill(peer.pid, 0) == 0;
+	return peer.uid == uid || peer.uid == 0;
 }
 
 int control_listen(const struct mountpoint *mountpoint, struct error *error)
@@ -102,6 +123,9 @@ char *control_read_answer(int fd, uint64_t timeout)
 		char part[4096];
 
 		count = read(fd, part, sizeof(part));
+		/* So it ends if the other side has not read our last byte. */
+		if (count < 0 && errno == ECONNRESET)
+			count = 0;
 		if (count <= 0)
 			break;
 		fwrite(part, 1, (size_t)count, collected);
