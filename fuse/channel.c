@@ -40,8 +40,28 @@ void *channel_keep_data(struct request *request, const void *data, size_t length
 	return (void *)data;
 }
 
+/*
+ * With allow_root the kernel lets everyone in, and libfuse guards only what it serves. A file that
+ * is already open works for whoever was given it.
+ */
+static bool shuts_out(const struct fs *fs, const struct fuse_in_header *header)
+{
+	const struct fuse_getattr_in *getattr = (const void *)(header + 1);
+	const struct fuse_setattr_in *setattr = (const void *)(header + 1);
+
+	if (!fs->options.allow_root || header->uid == fs->owner || header->uid == 0)
+		return false;
+	return header->opcode == FUSE_OPEN ||
+	       (header->opcode == FUSE_GETATTR && !(getattr->getattr_flags & FUSE_GETATTR_FH)) ||
+	       (header->opcode == FUSE_SETATTR && !(setattr->valid & FATTR_FH));
+}
+
 static void dispatch(struct channel *channel, struct fuse_in_header *header)
 {
+	if (shuts_out(channel->fs, header)) {
+		reply_now(channel->fs, header->unique, -EACCES, NULL, 0);
+		return;
+	}
 	switch (header->opcode) {
 	case FUSE_READ:
 		serve_read(channel, header);
@@ -54,6 +74,9 @@ static void dispatch(struct channel *channel, struct fuse_in_header *header)
 		break;
 	case FUSE_FALLOCATE:
 		serve_fallocate(channel, header);
+		break;
+	case FUSE_GETATTR:
+		serve_getattr(channel, header);
 		break;
 	case FUSE_SETATTR:
 		serve_setattr(channel, header);
@@ -195,6 +218,18 @@ int channels_start(struct fs *fs, struct error *error)
 	return 0;
 }
 
+static int do_nothing(void *argument)
+{
+	(void)argument;
+	return 0;
+}
+
+void channels_catch_up(struct fs *fs)
+{
+	for (unsigned i = 0; fs->channels && i < fs->host->worker_count; i++)
+		fiber_call(fs->channels[i].worker->loop, do_nothing, NULL);
+}
+
 static int stop(void *argument)
 {
 	struct channel *channel = argument;
@@ -205,6 +240,7 @@ static int stop(void *argument)
 	loop_cancel(worker->loop, &channel->poll);
 	while (channel->poll.busy || !list_empty(&channel->requests))
 		fiber_wait(&channel->quiet, NEVER);
+	loop_timer_stop(&channel->signal_timer);
 	loop_forget(worker->loop, channel->fs->fd);
 	if (channel->inbox)
 		pool_put(&worker->pool, channel->inbox, INBOX_SIZE);

@@ -3,6 +3,7 @@
 
 #include <sys/types.h>
 
+#include "fuse/courier.h"
 #include "host/host.h"
 
 struct fs;
@@ -13,10 +14,13 @@ struct fs_options {
 	const char *mount_options; /* further ones for libfuse, or NULL */
 	bool single_file;	   /* the mount point is the one device's file */
 	bool cache;
+	bool truncation_erases;
 	bool allow_other;
+	bool allow_root; /* and nobody else */
 	uid_t uid;
 	gid_t gid;
 	mode_t umask;
+	const struct courier *courier;
 
 	/* Returns the content of .status, for us to free. It runs on the host's control thread. */
 	char *(*status)(void *context);
@@ -47,6 +51,27 @@ void fs_device_changed(struct fs *fs, struct ns *ns);
 /* Once this returns, the files work. */
 int fs_mount(struct fs *fs, struct error *error);
 
-/* To end: fs_refuse_io(), host_close(), fs_destroy(), which unmounts, and host_destroy(). */
+/* Whether fs_mount() came as far as mounting, and the kernel still has the file system. */
+bool fs_is_connected(const struct fs *fs);
+
+struct fs_usage {
+	unsigned open_files; /* through any mount point, in any mount namespace */
+	uint64_t page_writes_under_way;
+	uint64_t page_writes_ended;
+};
+
+struct fs_usage fs_usage(const struct fs *fs);
+
+/*
+ * To end: fs_write_out(), fs_refuse_io(), host_close(), fs_check_pages(), unmount, fs_destroy(),
+ * courier_stop() and host_destroy().
+ *
+ * The first refuses new I/O and has the dirty pages of mappings written. It returns false after
+ * @patience without progress, and may then be called again.
+ */
+bool fs_write_out(struct fs *fs, uint64_t patience);
 void fs_refuse_io(struct fs *fs);
+
+/* Fails if anything that was written through a mapping, at any time, has not reached the host. */
+int fs_check_pages(const struct fs *fs, struct error *error);
 void fs_destroy(struct fs *fs);

@@ -15,18 +15,38 @@
 /* How long the kernel trusts names and attributes. Changes are announced as well. */
 #define CACHE_SECONDS 1
 
+enum fs_stage {
+	FS_SERVING,
+	FS_WRITING_OUT, /* only the dirty pages of mappings are taken */
+	FS_REFUSING
+};
+
 struct fs {
 	struct fs_options options;
 	struct host *host;
 	struct fuse_session *session;
 	int fd;
-	atomic_bool mounted;
-	atomic_bool refusing;
+	bool mounted;
+	_Atomic enum fs_stage stage;
+	uid_t owner;
 	struct timespec started;
 
 	struct tree tree;
-	struct channel *channels; /* one for each worker */
-	struct loop *notifier;	  /* a thread for the notices to the kernel, which can block */
+	struct channel *channels;    /* one for each worker */
+	_Atomic unsigned open_count; /* of all devices */
+
+	/* The writing of mappings' dirty pages. */
+	_Atomic uint64_t page_writes_begun;
+	_Atomic uint64_t page_writes_ended;
+	_Atomic unsigned files_to_write_out;
+	atomic_bool pages_were_lost;
+
+	struct loop *notifier; /* a thread for the notices to the kernel; the rest is its own */
+	atomic_bool takes_notices;
+	struct list notices;
+	struct loop_io receipts;
+	struct condition receipts_ended;
+	bool courier_is_dead;
 };
 
 /* An open file. */
@@ -38,6 +58,8 @@ struct handle {
 
 	struct list writer_link;
 	uint32_t opener; /* a thread's ID */
+	int access;	 /* O_RDONLY, O_WRONLY or O_RDWR */
+	atomic_bool has_written;
 	atomic_bool gap_failed;
 };
 
@@ -54,6 +76,7 @@ struct channel {
 	bool stopped;
 
 	struct list requests;
+	struct loop_timer signal_timer;
 	struct condition quiet;
 };
 
@@ -69,14 +92,18 @@ struct request {
 	void *buffer;
 	size_t buffer_size;
 
-	struct loop_timer interrupt_timer;
+	uint64_t started;
+	uint32_t caller;  /* a thread's ID */
+	bool interrupted; /* the kernel says that it has had a signal of some kind */
+	uint64_t grace_until;
 	bool answered; /* the caller has left, and the I/O goes on without it */
 
+	bool for_pages; /* it fills the kernel's pages, or writes dirty ones */
+	bool holds_pages;
+	bool fills_gap; /* it zeroes more than the kernel knows of */
+	struct page_drop *page_drop;
+	int access;		 /* of an OPEN */
 	struct loop_timer timer; /* for whatever else it waits for */
-	uint64_t wait_until;
-	uint32_t caller;
-	bool fills_gap; /* it zeroes from the end-of-data mark up to its own start */
-	struct notice *notice;
 
 	struct loop_io reply;
 	struct iovec reply_vector[2];
@@ -84,6 +111,7 @@ struct request {
 	union {
 		struct fuse_write_out write;
 		struct fuse_attr_out attr;
+		struct fuse_open_out open;
 	} reply_body;
 };
 
@@ -92,9 +120,17 @@ static inline struct handle *handle_of(uint64_t fh)
 	return (struct handle *)(uintptr_t)fh; /* NOLINT(performance-no-int-to-ptr): FUSE's way */
 }
 
+static inline bool request_writes_pages(const struct request *request)
+{
+	return request->for_pages && request->opcode == FUSE_WRITE;
+}
+
 /* channel.c */
 int channels_start(struct fs *fs, struct error *error);
 void channels_stop(struct fs *fs);
+
+/* Returns once every worker has dealt with what it has read so far. */
+void channels_catch_up(struct fs *fs);
 
 /* Lets a write keep its data, by a copy or by taking the inbox. Returns where it is, or NULL. */
 void *channel_keep_data(struct request *request, const void *data, size_t length);
@@ -103,6 +139,13 @@ void *channel_keep_data(struct request *request, const void *data, size_t length
 void reply_now(struct fs *fs, uint64_t unique, int error, const void *body, size_t size);
 struct request *request_create(struct channel *channel, const struct fuse_in_header *header);
 void request_reply(struct request *request, int error, void *body, size_t size);
+
+/* RELEASE follows close() at leisure. Sets the timer to look again, unless that has had its time.
+ */
+bool request_await_release(struct request *request);
+
+/* signals.c. The first is called for each new request. */
+void signals_watch(struct channel *channel);
 void requests_interrupt(struct fs *fs, uint64_t unique);
 
 /* io.c */
@@ -114,12 +157,25 @@ void on_written(struct block_request *block, int result);
 void reply_to_write(struct request *request, int result);
 
 /* truncate.c */
+void serve_truncate(struct channel *channel, const struct fuse_in_header *header,
+		    struct device *device);
+
+/* attributes.c */
+void serve_getattr(struct channel *channel, const struct fuse_in_header *header);
 void serve_setattr(struct channel *channel, const struct fuse_in_header *header);
-
+struct inode_attributes attributes_at_first(const struct fs *fs, enum node_kind kind);
+void node_attributes(const struct fs *fs, const struct node *node, struct stat *attributes);
 void fill_attributes(const struct fs *fs, const struct node *node, struct fuse_attr_out *out);
+unsigned node_cache_seconds(const struct fs *fs, const struct node *node);
 
-/* Submits a write, after any gap between the end-of-data mark and it. @extends moves the mark. */
-int submit_write(struct request *request, bool extends);
+/* calendar.c: the date at which loop_now() was @loop_time. */
+struct timespec calendar_time(uint64_t loop_time);
+
+/* pages.c. The last ends with reply_to_write(), once no page shows what was there before. */
+void pages_may_exist(struct device *device, uint64_t end);
+void pages_begin_io(struct request *request);
+void pages_end_io(struct request *request);
+void pages_after_write(struct request *request, int result);
 
 /* open.c */
 struct handle *handle_create(struct fs *fs);
@@ -129,11 +185,20 @@ void serve_release(struct channel *channel, const struct fuse_in_header *header)
 
 /* names.c: what libfuse serves. */
 extern const struct fuse_lowlevel_ops name_operations;
-void node_attributes(const struct fs *fs, const struct node *node, struct stat *attributes);
 
 /* notify.c */
+int notices_start(struct fs *fs, struct error *error);
+void notices_stop(struct fs *fs);
 void notify_entry_gone(struct fs *fs, const struct node *node);
 void notify_attributes(struct fs *fs, const struct device *device);
 
-/* Drops the cached pages of the gap that a request zeroed, then calls reply_to_write(). */
-void invalidate_gap(struct request *request);
+/* From 0 to 0 is all. If it returns true, @done is posted to @loop afterwards, unless it is NULL.
+ */
+bool notify_drop_pages(const struct device *device, uint64_t start, uint64_t end, struct loop *loop,
+		       struct loop_task *done);
+
+/* Has the kernel ask for the size, @delay after the last such call. Under the device's mutex. */
+void notify_size(struct device *device, uint64_t delay);
+
+/* Call just before answering a GETATTR whose size the kernel must not take as everyone's. */
+void notify_answer_is_private(const struct device *device);

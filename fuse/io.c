@@ -17,12 +17,15 @@ static struct request *begin(struct channel *channel, const struct fuse_in_heade
 	return request;
 }
 
-/* How much of a range lies inside the device. */
+/* How much of a range lies before @end. */
+static uint64_t before(uint64_t end, uint64_t offset, uint64_t length)
+{
+	return offset < end ? MIN(length, end - offset) : 0;
+}
+
 static uint64_t inside(const struct ns *ns, uint64_t offset, uint64_t length)
 {
-	uint64_t size = block_device_size(ns);
-
-	return offset < size ? MIN(length, size - offset) : 0;
+	return before(block_device_size(ns), offset, length);
 }
 
 static void on_done(struct block_request *block, int result)
@@ -57,7 +60,15 @@ void serve_read(struct channel *channel, const struct fuse_in_header *header)
 	request = begin(channel, header, in->fh);
 	if (!request)
 		return;
-	request->buffer_size = inside(request->block.ns, in->offset, in->size);
+	/* Only a read that goes straight to a program says whose it is. Pages are everyone's. */
+	if (in->read_flags & FUSE_READ_LOCKOWNER) {
+		request->buffer_size = before(mark_end_of_reading(request->device, header->pid),
+					      in->offset, in->size);
+	} else {
+		request->buffer_size = inside(request->block.ns, in->offset, in->size);
+		pages_may_exist(request->device, in->offset + in->size);
+		pages_begin_io(request);
+	}
 	if (!request->buffer_size) {
 		request_reply(request, block_device_check(request->block.ns), NULL, 0);
 		return;
@@ -84,6 +95,7 @@ void reply_to_write(struct request *request, int result)
 	} else if (request->opcode == FUSE_SETATTR) {
 		fill_attributes(request->channel->fs, request->device->file,
 				&request->reply_body.attr);
+		request->reply_body.attr.attr.size = mark_size_after_truncating(request->device);
 		size = sizeof(request->reply_body.attr);
 	}
 	request_reply(request, result, &request->reply_body, size);
@@ -93,13 +105,18 @@ void on_written(struct block_request *block, int result)
 {
 	struct request *request = container_of(block, struct request, block);
 
-	/* The mark has moved on, so a later success would pass old data off as zeros. */
-	if (result && request->fills_gap && request->handle)
-		request->handle->gap_failed = true;
-	if (!result && request->fills_gap && request->channel->fs->options.cache)
-		invalidate_gap(request);
-	else
-		reply_to_write(request, result);
+	request->device->written_at = loop_now(request->channel->worker->loop);
+	if (result && request->fills_gap)
+		mark_gap_failed(request);
+	pages_end_io(request);
+	pages_after_write(request, result);
+}
+
+static int submit_write(struct request *request, bool extends)
+{
+	request->block.op = BLOCK_WRITE;
+	request->block.done = on_written;
+	return mark_submit_write(request, extends);
 }
 
 void serve_write(struct channel *channel, const struct fuse_in_header *header)
@@ -117,6 +134,8 @@ void serve_write(struct channel *channel, const struct fuse_in_header *header)
 	block->length = inside(block->ns, in->offset, in->size);
 	/* Direct writes bring no FSYNC, so this flag is the only sign of O_SYNC and O_DSYNC. */
 	block->durable = in->flags & O_DSYNC;
+	if (request->for_pages)
+		pages_begin_io(request);
 	if (block->length) {
 		block->data = channel_keep_data(request, in + 1, block->length);
 		rc = block->data ? submit_write(request, true) : -ENOMEM;

@@ -1,4 +1,4 @@
-/* Mounting and unmounting through libfuse, and agreeing on features with the kernel. */
+/* Mounting through libfuse, and agreeing on features with the kernel. */
 #include <poll.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -76,6 +76,7 @@ int fs_create(struct host *host, const struct fs_options *options, struct fs **c
 		return error_no_memory(error);
 	fs->host = host;
 	fs->options = *options;
+	fs->owner = getuid();
 	clock_gettime(CLOCK_REALTIME, &fs->started);
 	fuse_set_log_func(remember_message);
 	rc = tree_init(&fs->tree, options->single_file) ? error_no_memory(error) : 0;
@@ -154,12 +155,32 @@ int fs_mount(struct fs *fs, struct error *error)
 	fs->fd = fuse_session_fd(fs->session);
 	fs->mounted = true;
 	rc = initialise(fs, error);
+	if (!rc)
+		rc = notices_start(fs, error);
 	return rc ? rc : channels_start(fs, error);
 }
 
-void fs_refuse_io(struct fs *fs)
+bool fs_is_connected(const struct fs *fs)
 {
-	fs->refusing = true;
+	struct pollfd ended = { .fd = fs->fd };
+
+	return fs->mounted && poll(&ended, 1, 0) == 0;
+}
+
+/*
+ * libfuse would unmount whatever is at the path by now, unless its descriptor reports an error.
+ * A pipe with no reader does.
+ */
+static void disconnect(struct fs *fs)
+{
+	int ends[2];
+
+	if (pipe2(ends, O_CLOEXEC) < 0)
+		return;
+	close(ends[0]);
+	if (dup3(ends[1], fs->fd, O_CLOEXEC) >= 0)
+		fuse_session_unmount(fs->session);
+	close(ends[1]);
 }
 
 static int do_nothing(void *argument)
@@ -171,15 +192,17 @@ static int do_nothing(void *argument)
 void fs_destroy(struct fs *fs)
 {
 	/* A notice may wait for a page that only an answer from a channel can unlock. */
+	if (fs->notifier)
+		notices_stop(fs);
+	channels_stop(fs);
 	if (fs->notifier) {
 		loop_join(fs->notifier);
 		loop_destroy(fs->notifier);
 	}
-	channels_stop(fs);
 	/* Behind any opening of .status that is still on its way. */
 	fiber_call(fs->host->loop, do_nothing, NULL);
 	if (fs->mounted)
-		fuse_session_unmount(fs->session);
+		disconnect(fs);
 	if (fs->session)
 		fuse_session_destroy(fs->session);
 	list_for_each(handle, &fs->tree.handles, struct handle, link)

@@ -1,4 +1,4 @@
-/* Looking up, listing and describing names, through libfuse. */
+/* Looking up and listing names, through libfuse. */
 #include <stdlib.h>
 #include <sys/statvfs.h>
 
@@ -9,66 +9,19 @@ static struct fs *fs_of(fuse_req_t request)
 	return fuse_req_userdata(request);
 }
 
-static mode_t mode_of(const struct node *node)
-{
-	switch (node->kind) {
-	case NODE_DIRECTORY:
-		return S_IFDIR | 0555;
-	case NODE_LINK:
-		return S_IFLNK | 0777;
-	case NODE_DEVICE:
-		return S_IFREG | (block_device_read_only(node->device->ns) ? 0444 : 0666);
-	default:
-		return S_IFREG | 0444;
-	}
-}
-
-void node_attributes(const struct fs *fs, const struct node *node, struct stat *attributes)
-{
-	*attributes = (struct stat){
-		.st_ino = node->ino,
-		.st_mode = mode_of(node),
-		.st_nlink = 1,
-		.st_uid = fs->options.uid,
-		.st_gid = fs->options.gid,
-		.st_blksize = 4 * KIB,
-		.st_atim = fs->started,
-		.st_mtim = fs->started,
-		.st_ctim = fs->started,
-	};
-	if (S_ISREG(attributes->st_mode))
-		attributes->st_mode &= ~fs->options.umask;
-	if (node->kind == NODE_LINK)
-		attributes->st_size = (off_t)strlen(node->target);
-	if (node->kind == NODE_DEVICE) {
-		attributes->st_size = (off_t)block_device_size(node->device->ns);
-		attributes->st_blocks = attributes->st_size / 512;
-		attributes->st_blksize = MAX(block_device_block_size(node->device->ns), 4 * KIB);
-	}
-}
-
 static void on_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
 {
 	const struct node *node = tree_look_up(&fs_of(request)->tree, parent, name);
-	struct fuse_entry_param entry = { .attr_timeout = CACHE_SECONDS,
-					  .entry_timeout = CACHE_SECONDS };
+	struct fuse_entry_param entry = { .entry_timeout = CACHE_SECONDS };
 
 	if (!node) {
 		fuse_reply_err(request, ENOENT);
 		return;
 	}
 	entry.ino = node->ino;
+	entry.attr_timeout = node_cache_seconds(fs_of(request), node);
 	node_attributes(fs_of(request), node, &entry.attr);
 	fuse_reply_entry(request, &entry);
-}
-
-static void on_getattr(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *file)
-{
-	struct stat attributes;
-
-	(void)file;
-	node_attributes(fs_of(request), tree_node(&fs_of(request)->tree, ino), &attributes);
-	fuse_reply_attr(request, &attributes, CACHE_SECONDS);
 }
 
 static void on_readlink(fuse_req_t request, fuse_ino_t ino)
@@ -80,7 +33,9 @@ static void on_readlink(fuse_req_t request, fuse_ino_t ino)
 static size_t add_entry(fuse_req_t request, char *text, size_t size, const char *name,
 			const struct node *node)
 {
-	struct stat attributes = { .st_ino = node->ino, .st_mode = mode_of(node) };
+	struct stat attributes = { .st_ino = node->ino,
+				   .st_mode =
+					   attributes_at_first(fs_of(request), node->kind).mode };
 	size_t length = fuse_add_direntry(request, NULL, 0, name, NULL, 0);
 
 	if (text)
@@ -160,7 +115,6 @@ static void on_statfs(fuse_req_t request, fuse_ino_t ino)
 /* Whatever is left out gets ENOSYS, which stops the kernel asking: POLL, GETXATTR, FLUSH, LSEEK. */
 const struct fuse_lowlevel_ops name_operations = {
 	.lookup = on_lookup,
-	.getattr = on_getattr,
 	.readlink = on_readlink,
 	.opendir = on_opendir,
 	.readdir = on_readdir,

@@ -1,136 +1,206 @@
 /*
- * Telling the kernel that what it has cached is out of date. A notice can wait for locks that
- * only our answers release, so they are sent from a thread that answers nothing.
+ * Telling the kernel that what it has cached is out of date. A notice can wait for locks that only
+ * our answers release, so the courier delivers it. The notifier's thread talks to the courier.
  */
 #include <stdio.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "fuse/internal.h"
 
-/* Dirty mapped pages in a gap cannot be dropped until the request is answered. */
-#define INVALIDATION_WAIT SECOND
+enum notice_kind {
+	NOTICE_NAME_GONE,
+	NOTICE_CHANGED,
+	NOTICE_SIZE,
+	NOTICE_PAGES
+};
 
 struct notice {
 	struct loop_task task;
+	struct list link; /* among those that await a receipt */
 	struct fs *fs;
+	enum notice_kind kind;
 	const struct node *node;
 	uint64_t start;
 	uint64_t end;
-
-	/* For a gap: the way back to its request, if that still waits. */
-	struct loop_task return_task;
 	struct loop *return_loop;
-	struct request *request;
+	struct loop_task *return_task;
 };
 
-static struct notice *post(struct fs *fs, void (*run)(struct loop_task *),
-			   const struct notice *content)
+static void finish(struct notice *notice)
 {
-	struct notice *notice = fs->mounted ? malloc(sizeof(*notice)) : NULL;
-
-	if (!notice)
-		return NULL;
-	*notice = *content;
-	notice->fs = fs;
-	notice->task.run = run;
-	loop_post(fs->notifier, &notice->task);
-	return notice;
+	list_remove(&notice->link);
+	if (notice->return_task)
+		loop_post(notice->return_loop, notice->return_task);
+	free(notice);
 }
 
-static void send_entry_gone(struct loop_task *task)
+static void write_order(const struct notice *notice, struct courier_order *order)
 {
-	struct notice *notice = container_of(task, struct notice, task);
 	const struct node *node = notice->node;
 
-	fuse_lowlevel_notify_inval_entry(notice->fs->session, node->parent->ino, node->name,
-					 strlen(node->name));
-	free(notice);
+	*order = (struct courier_order){
+		.receipt = notice->return_task ? (void *)notice : NULL,
+		.is_for_name = notice->kind == NOTICE_NAME_GONE,
+		.ino = notice->kind == NOTICE_NAME_GONE ? node->parent->ino : node->ino,
+		.offset = notice->kind == NOTICE_SIZE ? -1 : (int64_t)notice->start,
+		.length = (int64_t)(notice->end - notice->start),
+	};
+	if (order->is_for_name)
+		snprintf(order->text, sizeof(order->text), "%s", node->name);
+	/* Direct I/O never asks for the size again, so we ask on its behalf. */
+	else if (notice->kind != NOTICE_PAGES && node->device->open_count)
+		snprintf(order->text, sizeof(order->text), "%s%s%s", notice->fs->options.mountpoint,
+			 node->parent ? "/" : "", node->name);
+}
+
+/* If someone has killed the courier, we deliver it ourselves. Returns whether it is still out. */
+static bool deliver(const struct notice *notice)
+{
+	struct fs *fs = notice->fs;
+	struct courier_order order;
+
+	if (!fs->takes_notices)
+		return false;
+	write_order(notice, &order);
+	if (!fs->courier_is_dead && courier_send(fs->options.courier, &order))
+		return true;
+	courier_carry_out(fs->fd, &order);
+	return false;
+}
+
+static void on_posted(struct loop_task *task)
+{
+	struct notice *notice = container_of(task, struct notice, task);
+
+	if (deliver(notice) && notice->return_task)
+		list_append(&notice->fs->notices, &notice->link);
+	else
+		finish(notice);
+}
+
+static void on_receipts(struct loop_io *io, int result)
+{
+	struct fs *fs = container_of(io, struct fs, receipts);
+	int socket = fs->options.courier->socket;
+	void *receipt;
+	ssize_t size;
+
+	while ((size = recv(socket, &receipt, sizeof(receipt), MSG_DONTWAIT)) > 0)
+		finish(receipt);
+	if (size < 0 && errno == EAGAIN && result != -ECANCELED) {
+		loop_submit(fs->notifier, io, LOOP_READABLE, socket);
+		return;
+	}
+	fs->courier_is_dead = true;
+	list_for_each(notice, &fs->notices, struct notice, link) {
+		deliver(notice);
+		finish(notice);
+	}
+	fiber_wake(&fs->receipts_ended);
+}
+
+static int start(void *argument)
+{
+	struct fs *fs = argument;
+
+	list_init(&fs->notices);
+	fs->receipts.done = on_receipts;
+	courier_connect(fs->options.courier, fs->fd);
+	loop_submit(fs->notifier, &fs->receipts, LOOP_READABLE, fs->options.courier->socket);
+	fs->takes_notices = true;
+	return 0;
+}
+
+int notices_start(struct fs *fs, struct error *error)
+{
+	return fiber_call(fs->notifier, start, fs) ? error_no_memory(error) : 0;
+}
+
+static int stop(void *argument)
+{
+	struct fs *fs = argument;
+
+	fs->takes_notices = false;
+	if (fs->receipts.busy)
+		loop_cancel(fs->notifier, &fs->receipts);
+	while (fs->receipts.busy)
+		fiber_wait(&fs->receipts_ended, NEVER);
+	return 0;
+}
+
+void notices_stop(struct fs *fs)
+{
+	fiber_call(fs->notifier, stop, fs);
+}
+
+static bool post(struct fs *fs, const struct notice *content)
+{
+	struct notice *notice = fs->takes_notices ? malloc(sizeof(*notice)) : NULL;
+
+	if (!notice)
+		return false;
+	*notice = *content;
+	notice->fs = fs;
+	notice->task.run = on_posted;
+	loop_post(fs->notifier, &notice->task);
+	return true;
 }
 
 void notify_entry_gone(struct fs *fs, const struct node *node)
 {
-	post(fs, send_entry_gone, &(struct notice){ .node = node });
-}
-
-static void send_attributes(struct loop_task *task)
-{
-	struct notice *notice = container_of(task, struct notice, task);
-	const struct node *node = notice->node;
-	char path[2 * PATH_MAX];
-	struct stat ignored;
-
-	snprintf(path, sizeof(path), "%s%s%s", notice->fs->options.mountpoint,
-		 node->parent ? "/" : "", node->name);
-	/* Direct I/O never asks for the size again, so we ask on its behalf. */
-	if (fuse_lowlevel_notify_inval_inode(notice->fs->session, node->ino, 0, 0) == 0 &&
-	    node->device->open_count)
-		stat(path, &ignored);
-	free(notice);
+	post(fs, &(struct notice){ .kind = NOTICE_NAME_GONE, .node = node });
 }
 
 void notify_attributes(struct fs *fs, const struct device *device)
 {
 	if (device->file)
-		post(fs, send_attributes, &(struct notice){ .node = device->file });
+		post(fs, &(struct notice){ .kind = NOTICE_CHANGED, .node = device->file });
 }
 
-static void send_range(struct loop_task *task)
+bool notify_drop_pages(const struct device *device, uint64_t start, uint64_t end, struct loop *loop,
+		       struct loop_task *done)
 {
-	struct notice *notice = container_of(task, struct notice, task);
-
-	if (notice->start < notice->end)
-		fuse_lowlevel_notify_inval_inode(notice->fs->session, notice->node->ino,
-						 (off_t)notice->start,
-						 (off_t)(notice->end - notice->start));
-	if (notice->return_loop)
-		loop_post(notice->return_loop, &notice->return_task);
-	else
-		free(notice);
+	return post(device->fs, &(struct notice){ .kind = NOTICE_PAGES,
+						  .node = device->file,
+						  .start = start,
+						  .end = end,
+						  .return_loop = loop,
+						  .return_task = done });
 }
 
-static void on_gap_timer(struct loop_timer *timer)
+static void on_size_due(struct loop_timer *timer)
 {
-	struct request *request = container_of(timer, struct request, timer);
+	struct device *device = container_of(timer, struct device, size_timer);
 
-	request->notice->request = NULL;
-	reply_to_write(request, 0);
+	if (device->open_count)
+		deliver(&(struct notice){
+			.fs = device->fs, .kind = NOTICE_SIZE, .node = device->file });
 }
 
-static void on_gap_dropped(struct loop_task *task)
+static void on_size_wanted(struct loop_task *task)
 {
-	struct notice *notice = container_of(task, struct notice, return_task);
+	struct device *device = container_of(task, struct device, size_task);
+	struct loop *loop = device->fs->notifier;
 
-	if (notice->request) {
-		loop_timer_stop(&notice->request->timer);
-		reply_to_write(notice->request, 0);
-	}
-	free(notice);
+	device->size_timer.fire = on_size_due;
+	loop_timer_set(loop, &device->size_timer, loop_now(loop) + device->size_delay);
 }
 
-void invalidate_gap(struct request *request)
+void notify_size(struct device *device, uint64_t delay)
 {
-	struct fs *fs = request->channel->fs;
-	struct loop *loop = request->channel->worker->loop;
-	uint64_t end = request->block.offset + request->block.zeros;
-	struct notice gap = {
-		.node = request->device->file,
-		.start = request->block.offset,
-		/* A write may hold its first page locked until it is answered. */
-		.end = request->block.length ? end - end % (unsigned)getpagesize() : end,
-		.return_task.run = on_gap_dropped,
-		.return_loop = loop,
-		.request = request,
-	};
-
-	request->notice = post(fs, send_range, &gap);
-	if (gap.end < end)
-		post(fs, send_range,
-		     &(struct notice){ .node = gap.node, .start = gap.end, .end = end });
-	if (!request->notice) {
-		reply_to_write(request, 0);
+	if (!device->fs->takes_notices)
 		return;
-	}
-	request->timer.fire = on_gap_timer;
-	loop_timer_set(loop, &request->timer, loop_now(loop) + INVALIDATION_WAIT);
+	device->size_delay = delay;
+	if (!device->size_task.run)
+		device->size_task.run = on_size_wanted;
+	loop_post(device->fs->notifier, &device->size_task);
+}
+
+/*
+ * The kernel passes an answer on to stat(), but does not keep it if a notice has overtaken it.
+ * This notice touches no page, so it cannot block.
+ */
+void notify_answer_is_private(const struct device *device)
+{
+	fuse_lowlevel_notify_inval_inode(device->fs->session, device->file->ino, -1, 0);
 }

@@ -3,6 +3,9 @@
 
 #include "fuse/internal.h"
 
+#ifndef FOPEN_NOFLUSH
+#define FOPEN_NOFLUSH (1 << 5)
+#endif
 #ifndef FOPEN_PARALLEL_DIRECT_WRITES
 #define FOPEN_PARALLEL_DIRECT_WRITES (1 << 6)
 #endif
@@ -24,25 +27,15 @@ void handle_destroy(struct fs *fs, struct handle *handle)
 	struct device *device = handle->device;
 
 	if (device) {
-		pthread_mutex_lock(&device->mutex);
 		device->open_count--;
-		list_remove(&handle->writer_link);
-		if (device->marker == handle)
-			device->marker = NULL;
-		pthread_mutex_unlock(&device->mutex);
+		mark_remove_handle(handle);
+		fs->open_count--;
 	}
 	pthread_mutex_lock(&fs->tree.mutex);
 	list_remove(&handle->link);
 	pthread_mutex_unlock(&fs->tree.mutex);
 	free(handle->text);
 	free(handle);
-}
-
-static void reply_open(struct fs *fs, uint64_t unique, struct handle *handle, uint32_t flags)
-{
-	struct fuse_open_out out = { .fh = (uintptr_t)handle, .open_flags = flags };
-
-	reply_now(fs, unique, 0, &out, sizeof(out));
 }
 
 struct status_opening {
@@ -59,9 +52,12 @@ static void on_status_wanted(struct loop_task *task)
 	struct handle *handle = text ? handle_create(fs) : NULL;
 
 	if (handle) {
+		struct fuse_open_out out = { .fh = (uintptr_t)handle,
+					     .open_flags = FOPEN_DIRECT_IO };
+
 		handle->text = text;
 		handle->text_size = strlen(text);
-		reply_open(fs, opening->unique, handle, FOPEN_DIRECT_IO);
+		reply_now(fs, opening->unique, 0, &out, sizeof(out));
 	} else {
 		free(text);
 		reply_now(fs, opening->unique, -ENOMEM, NULL, 0);
@@ -81,33 +77,73 @@ static int open_status(struct fs *fs, uint64_t unique)
 	return 0;
 }
 
-static int open_device(struct fs *fs, const struct fuse_in_header *header, struct device *device,
-		       bool writable)
+/* Unless told to keep them, the kernel drops the file's pages before open() returns. */
+static bool keeps_pages(struct device *device)
 {
-	uint32_t flags = fs->options.cache ? 0 : FOPEN_DIRECT_IO | FOPEN_PARALLEL_DIRECT_WRITES;
+	/* As with a block device, the cache lasts while someone has the file open. */
+	if (!device->open_count++) {
+		device->pages_end = 0;
+		return false;
+	}
+	if (device->fs->options.cache)
+		return true;
+	/* The opener must not wait for the pages of another program's mapping. */
+	return device->page_io_count && notify_drop_pages(device, 0, 0, NULL, NULL);
+}
+
+static int open_device(struct channel *channel, struct device *device, uint32_t opener, int access,
+		       struct fuse_open_out *out)
+{
+	struct fs *fs = channel->fs;
 	struct handle *handle;
 	int rc = block_device_check(device->ns);
 
 	if (rc)
 		return rc;
-	if (writable && block_device_read_only(device->ns))
+	if (access != O_RDONLY && block_device_read_only(device->ns))
 		return -EROFS;
 	handle = handle_create(fs);
 	if (!handle)
 		return -ENOMEM;
 	handle->device = device;
-	handle->opener = header->pid;
-	pthread_mutex_lock(&device->mutex);
-	/* As with a block device, the cache lasts while someone has the file open. */
-	if (device->open_count++ && fs->options.cache)
-		flags |= FOPEN_KEEP_CACHE;
-	if (writable) {
-		list_append(&device->writers, &handle->writer_link);
-		device->marker = NULL;
-	}
-	pthread_mutex_unlock(&device->mutex);
-	reply_open(fs, header->unique, handle, flags);
+	handle->opener = opener;
+	handle->access = access;
+	fs->open_count++;
+	if (access != O_RDONLY)
+		mark_add_writer(handle, loop_now(channel->worker->loop));
+	/* To flush, close() would wait for every program's writes to the file. */
+	*out = (struct fuse_open_out){ .fh = (uintptr_t)handle, .open_flags = FOPEN_NOFLUSH };
+	if (!fs->options.cache)
+		out->open_flags |= FOPEN_DIRECT_IO | FOPEN_PARALLEL_DIRECT_WRITES;
+	if (keeps_pages(device))
+		out->open_flags |= FOPEN_KEEP_CACHE;
 	return 0;
+}
+
+static void on_open_timer(struct loop_timer *timer)
+{
+	struct request *request = container_of(timer, struct request, timer);
+	struct fuse_open_out *out = &request->reply_body.open;
+	int rc;
+
+	if (mark_awaits_release(request->device, request->caller) && request_await_release(request))
+		return;
+	rc = open_device(request->channel, request->device, request->caller, request->access, out);
+	request_reply(request, rc, out, sizeof(*out));
+}
+
+/* A reopening can overtake the RELEASE, and would then pass for a second writer. */
+static void open_after_release(struct channel *channel, const struct fuse_in_header *header,
+			       struct device *device, int access)
+{
+	struct request *request = request_create(channel, header);
+
+	if (!request)
+		return;
+	request->device = device;
+	request->access = access;
+	request->timer.fire = on_open_timer;
+	on_open_timer(&request->timer);
 }
 
 void serve_open(struct channel *channel, const struct fuse_in_header *header)
@@ -115,15 +151,20 @@ void serve_open(struct channel *channel, const struct fuse_in_header *header)
 	const struct fuse_open_in *in = (const void *)(header + 1);
 	struct fs *fs = channel->fs;
 	struct device *device = tree_node(&fs->tree, header->nodeid)->device;
-	bool writable = (in->flags & O_ACCMODE) != O_RDONLY;
+	int access = (int)(in->flags & O_ACCMODE);
+	struct fuse_open_out out;
 	int rc;
 
-	if (device)
-		rc = open_device(fs, header, device, writable);
-	else
-		rc = writable ? -EACCES : open_status(fs, header->unique);
-	if (rc)
-		reply_now(fs, header->unique, rc, NULL, 0);
+	if (!device) {
+		rc = access == O_RDONLY ? open_status(fs, header->unique) : -EACCES;
+		if (rc)
+			reply_now(fs, header->unique, rc, NULL, 0);
+	} else if (access != O_RDONLY && mark_awaits_release(device, header->pid)) {
+		open_after_release(channel, header, device, access);
+	} else {
+		rc = open_device(channel, device, header->pid, access, &out);
+		reply_now(fs, header->unique, rc, &out, rc ? 0 : sizeof(out));
+	}
 }
 
 void serve_release(struct channel *channel, const struct fuse_in_header *header)

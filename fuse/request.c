@@ -1,14 +1,10 @@
-/* The life of a request that is answered later, and what a signal does to it. */
-#include <stdlib.h>
+/* The life of a request that is answered later. */
 #include <sys/uio.h>
 
 #include "fuse/internal.h"
 
-/*
- * Programs do not expect EINTR from a file, and many get signals all the time. So a signal ends
- * only a request that is still waiting this much later.
- */
-#define INTERRUPT_GRACE SECOND
+#define RELEASE_WAIT (500 * MILLISECOND)
+#define RELEASE_POLL (2 * MILLISECOND)
 
 void reply_now(struct fs *fs, uint64_t unique, int error, const void *body, size_t size)
 {
@@ -27,6 +23,8 @@ static void request_free(struct request *request)
 	struct channel *channel = request->channel;
 	struct pool *pool = &channel->worker->pool;
 
+	if (request_writes_pages(request))
+		channel->fs->page_writes_ended++;
 	list_remove(&request->link);
 	if (request->buffer)
 		pool_put(pool, request->buffer, request->buffer_size);
@@ -41,29 +39,66 @@ static void on_replied(struct loop_io *io, int result)
 	request_free(container_of(io, struct request, reply));
 }
 
+static bool brings_dirty_pages(const struct fuse_in_header *header)
+{
+	const struct fuse_write_in *in = (const void *)(header + 1);
+
+	return header->opcode == FUSE_WRITE && (in->write_flags & FUSE_WRITE_CACHE);
+}
+
+/* An ending refuses I/O, but has no reason to fail a stat(). */
+static bool is_refused(const struct fs *fs, const struct fuse_in_header *header)
+{
+	if (header->opcode == FUSE_GETATTR)
+		return false;
+	return brings_dirty_pages(header) ? fs->stage == FS_REFUSING : fs->stage != FS_SERVING;
+}
+
 struct request *request_create(struct channel *channel, const struct fuse_in_header *header)
 {
+	struct fs *fs = channel->fs;
+	bool refused = is_refused(fs, header);
 	struct request *request =
-		channel->fs->refusing ? NULL : pool_get(&channel->worker->pool, sizeof(*request));
+		refused ? NULL : pool_get(&channel->worker->pool, sizeof(*request));
 
 	if (!request) {
-		reply_now(channel->fs, header->unique, channel->fs->refusing ? -ESHUTDOWN : -ENOMEM,
-			  NULL, 0);
+		if (brings_dirty_pages(header))
+			fs->pages_were_lost = true;
+		reply_now(fs, header->unique, refused ? -ESHUTDOWN : -ENOMEM, NULL, 0);
 		return NULL;
 	}
 	*request = (struct request){ .channel = channel,
 				     .unique = header->unique,
 				     .opcode = header->opcode,
+				     .started = loop_now(channel->worker->loop),
+				     .caller = header->pid,
+				     .for_pages = brings_dirty_pages(header),
 				     .reply.done = on_replied };
+	if (request_writes_pages(request))
+		fs->page_writes_begun++;
 	list_append(&channel->requests, &request->link);
+	signals_watch(channel);
 	return request;
+}
+
+bool request_await_release(struct request *request)
+{
+	struct loop *loop = request->channel->worker->loop;
+
+	if (loop_now(loop) >= request->started + RELEASE_WAIT)
+		return false;
+	loop_timer_set(loop, &request->timer, loop_now(loop) + RELEASE_POLL);
+	return true;
 }
 
 void request_reply(struct request *request, int error, void *body, size_t size)
 {
 	struct channel *channel = request->channel;
 
-	loop_timer_stop(&request->interrupt_timer);
+	pages_end_io(request);
+	/* The program that wrote them may have ended long ago, and then only we can tell. */
+	if (error && request_writes_pages(request))
+		channel->fs->pages_were_lost = true;
 	if (request->answered) {
 		request_free(request);
 		return;
@@ -83,54 +118,4 @@ void request_reply(struct request *request, int error, void *body, size_t size)
 	/* The sanitizer cannot see that an answer in the ring precedes the next request. */
 	WITH_TSAN(__tsan_release(channel->fs));
 	loop_submit(channel->worker->loop, &request->reply, LOOP_WRITEV, channel->fs->fd);
-}
-
-/* A write that is on the wire keeps its blocks locked, so the caller can safely leave it behind. */
-static void on_grace_over(struct loop_timer *timer)
-{
-	struct request *request = container_of(timer, struct request, interrupt_timer);
-	struct fs *fs = request->channel->fs;
-
-	if (request->fills_gap && request->handle)
-		request->handle->gap_failed = true;
-	request->handle = NULL;
-	request->answered = true;
-	request->block.cancelled = true;
-	reply_now(fs, request->unique, -EINTR, NULL, 0);
-	host_kick(fs->host);
-}
-
-struct interruption {
-	struct loop_task task;
-	struct channel *channel;
-	uint64_t unique;
-};
-
-static void on_interruption(struct loop_task *task)
-{
-	struct interruption *interruption = container_of(task, struct interruption, task);
-	struct loop *loop = interruption->channel->worker->loop;
-
-	list_for_each(request, &interruption->channel->requests, struct request, link) {
-		if (request->unique != interruption->unique || request->answered)
-			continue;
-		request->interrupt_timer.fire = on_grace_over;
-		loop_timer_by(loop, &request->interrupt_timer, loop_now(loop) + INTERRUPT_GRACE);
-	}
-	free(interruption);
-}
-
-/* Any worker may read the INTERRUPT, so all of them are asked. */
-void requests_interrupt(struct fs *fs, uint64_t unique)
-{
-	for (unsigned i = 0; i < fs->host->worker_count; i++) {
-		struct interruption *interruption = malloc(sizeof(*interruption));
-
-		if (!interruption)
-			return;
-		*interruption = (struct interruption){ .task.run = on_interruption,
-						       .channel = &fs->channels[i],
-						       .unique = unique };
-		loop_post(fs->channels[i].worker->loop, &interruption->task);
-	}
 }

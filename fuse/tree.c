@@ -113,6 +113,12 @@ static void keep(void *node)
 	(void)node;
 }
 
+static void free_device(void *device)
+{
+	process_clear(&((struct device *)device)->mark.process);
+	free(device);
+}
+
 void tree_destroy(struct tree *tree)
 {
 	for (size_t i = 0; i < tree->node_count; i++) {
@@ -121,7 +127,7 @@ void tree_destroy(struct tree *tree)
 		free(tree->nodes[i]->target);
 		free(tree->nodes[i]);
 	}
-	tdestroy(tree->devices, free);
+	tdestroy(tree->devices, free_device);
 	free(tree->nodes);
 }
 
@@ -153,16 +159,18 @@ static struct device *find_device(struct tree *tree, struct ns *ns)
 	return found ? *found : NULL;
 }
 
-static struct device *add_device(struct tree *tree, struct ns *ns)
+static struct device *add_device(struct fs *fs, struct ns *ns)
 {
 	struct device *device = calloc(1, sizeof(*device));
 
 	if (!device)
 		return NULL;
+	device->fs = fs;
 	device->ns = ns;
+	device->attributes = attributes_at_first(fs, NODE_DEVICE);
 	pthread_mutex_init(&device->mutex, NULL);
 	list_init(&device->writers);
-	if (tsearch(device, &tree->devices, compare_devices))
+	if (tsearch(device, &fs->tree.devices, compare_devices))
 		return device;
 	free(device);
 	return NULL;
@@ -204,7 +212,7 @@ int fs_add_device(struct fs *fs, struct ns *ns, const struct device_names *names
 		for (size_t i = 0; i < ARRAY_SIZE(device->links); i++)
 			attach(device->links[i]);
 	} else {
-		device = add_device(tree, ns);
+		device = add_device(fs, ns);
 		rc = device ? name_device(tree, device, names) : -ENOMEM;
 	}
 	pthread_mutex_unlock(&tree->mutex);

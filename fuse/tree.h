@@ -2,7 +2,10 @@
 #pragma once
 
 #include <pthread.h>
+#include <sys/types.h>
 
+#include "fuse/mark.h"
+#include "loop/loop.h"
 #include "util/list.h"
 
 enum node_kind {
@@ -25,8 +28,19 @@ struct node {
 	struct device *_Atomic device;
 };
 
+/* What chmod, chown and utimes change. */
+struct inode_attributes {
+	mode_t mode;
+	uid_t uid;
+	gid_t gid;
+	struct timespec accessed;
+	struct timespec modified;
+	struct timespec changed;
+};
+
 /* A block device with its names and its open files. */
 struct device {
+	struct fs *fs;
 	struct ns *ns;
 	struct node *file;
 	struct node *links[4];
@@ -34,8 +48,17 @@ struct device {
 	pthread_mutex_t mutex;
 	_Atomic unsigned open_count;
 	struct list writers;
-	struct handle *_Atomic marker; /* the handle that has an end-of-data mark */
-	uint64_t mark;
+	struct mark mark;
+	struct inode_attributes attributes;
+	_Atomic uint64_t written_at; /* a loop's time, or 0 once it is in the attributes */
+
+	_Atomic uint64_t pages_end;	/* the kernel has cached nothing beyond this */
+	_Atomic unsigned page_io_count; /* requests for its pages that wait for the target */
+
+	/* For notify_size(). */
+	struct loop_task size_task;
+	struct loop_timer size_timer;
+	_Atomic uint64_t size_delay;
 };
 
 struct tree {

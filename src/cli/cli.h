@@ -27,12 +27,13 @@ struct arguments {
 	bool for_mount8; /* mount(8) has called us, and expects silence */
 	bool foreground;
 	bool cache;
+	unsigned truncation; /* an enum truncation */
 	bool allow_other;
 	unsigned uid;
 	unsigned gid;
 	unsigned umask;
 	const char *log_file;
-	char mount_flags[256]; /* those of -o that are the kernel's */
+	unsigned mount_flags; /* of enum mount_flag */
 
 	bool force; /* umount */
 	bool watch; /* status */

@@ -121,3 +121,13 @@ def test_a_crash_does_not_block_the_next_mount(product, port):
     mount.process.wait()
     assert "has died" in product.error("umount", mount.path)
     assert not is_mounted(mount.path)
+
+
+def test_an_old_daemon_leaves_a_newer_mount_alone(product, port):
+    old = product.mount(port.target)
+    old.open()
+    sh("fusermount3", "-uz", old.path)
+    new = product.mount(port.target, at=old.path)
+    old.process.terminate()
+    assert old.process.wait(20) == 0
+    assert is_mounted(new.path) and new.file.exists()

@@ -42,7 +42,7 @@ def test_nothing_can_be_created_renamed_or_removed(product):
         (mount.file.unlink,),
         (mount.file.rename, new),
         (os.link, mount.file, new),
-        (mount.file.chmod, 0o666),
+        (mount.path.chmod, 0o777),
         ((mount.path / "by-id").rmdir,),
         ((mount.path / ".status").write_text, ""),
     ]

@@ -75,9 +75,13 @@ int mounting_start(struct arguments *arguments, struct server *server, json_obje
 
 	/* Where we may: our allocations must not wait for a file system that lies on our files. */
 	prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0);
+	if (courier_start(&server->courier, &error))
+		return fail(&error);
 	status = session_connect(arguments, arguments->operand_count - 1, &server->host);
-	if (status)
+	if (status) {
+		courier_stop(&server->courier);
 		return status;
+	}
 	*listing = report_namespaces(server->host);
 	if (!check_namespaces(*listing, arguments->host.persistent && !server->mountpoint.is_file,
 			      &error) &&

@@ -1,11 +1,9 @@
 /* What mount and run share: from the operands to files that work. */
 #pragma once
 
+#include "cli/mount/options.h"
 #include "cli/mount/server.h"
 #include "cli/output.h"
-
-/* options.c */
-extern const struct option_spec mount_options[];
 
 /* Both return an exit status. This does all that can be refused without the network. */
 int mounting_check(struct arguments *arguments, struct server *server);

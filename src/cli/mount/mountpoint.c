@@ -77,6 +77,14 @@ int mountpoint_find_ours(const char *path, struct mountpoint *mountpoint, struct
 	return rc;
 }
 
+bool mountpoint_is_still(const struct mountpoint *before, struct mountpoint *now)
+{
+	struct error error;
+
+	return !mountpoint_find(before->path, now, &error) && now->is_ours &&
+	       now->device == before->device;
+}
+
 static int clear_dead_mount(const struct mountpoint *mountpoint, struct error *error)
 {
 	struct text name = text_escape(mountpoint->path);
@@ -159,7 +167,7 @@ int mountpoint_prepare(const char *path, struct mountpoint *mountpoint, struct e
 	return 0;
 }
 
-static int busy(const struct mountpoint *mountpoint, struct error *error)
+int mountpoint_busy(const struct mountpoint *mountpoint, struct error *error)
 {
 	return error_set(error, -EBUSY,
 			 "%s is in use; close its files ('fuser -vm' finds them), or use --force",
@@ -174,7 +182,7 @@ static int unmount_unprivileged(const struct mountpoint *mountpoint, bool lazy, 
 		return error_set(error, -EPERM,
 				 "%s was mounted by another user, who must unmount it",
 				 text_escape(mountpoint->path).string);
-	return rc == -EBUSY ? busy(mountpoint, error) : rc;
+	return rc == -EBUSY ? mountpoint_busy(mountpoint, error) : rc;
 }
 
 int mountpoint_unmount(const struct mountpoint *mountpoint, bool lazy, struct error *error)
@@ -184,6 +192,6 @@ int mountpoint_unmount(const struct mountpoint *mountpoint, bool lazy, struct er
 	if (errno == EPERM)
 		return unmount_unprivileged(mountpoint, lazy, error);
 	if (errno == EBUSY)
-		return busy(mountpoint, error);
+		return mountpoint_busy(mountpoint, error);
 	return error_from_errno(error, "cannot unmount %s", text_escape(mountpoint->path).string);
 }

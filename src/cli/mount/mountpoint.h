@@ -22,11 +22,16 @@ int mountpoint_find(const char *path, struct mountpoint *mountpoint, struct erro
 /* The same, but fails unless it is ours. */
 int mountpoint_find_ours(const char *path, struct mountpoint *mountpoint, struct error *error);
 
+/* Whether the same file system is still uppermost at its path. */
+bool mountpoint_is_still(const struct mountpoint *before, struct mountpoint *now);
+
 /* Checks that it can be mounted on, and clears away a mount whose process has died. */
 int mountpoint_prepare(const char *path, struct mountpoint *mountpoint, struct error *error);
 
 /* Once it is mounted: finds its device number. */
 int mountpoint_identify(struct mountpoint *mountpoint, struct error *error);
+
+int mountpoint_busy(const struct mountpoint *mountpoint, struct error *error);
 
 /* With @lazy, even if files are open. */
 int mountpoint_unmount(const struct mountpoint *mountpoint, bool lazy, struct error *error);

@@ -1,20 +1,62 @@
-/* The options of mounting. -o is as in fstab: the kernel's flags, and each of our long options. */
+#include "cli/mount/options.h"
+
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "cli/mount/mounting.h"
+#include "cli/cli.h"
 
-/* Those that mount(8) acts on itself, or that hold here in any case. */
+/*
+ * Those that mount(8) acts on itself, or that make no difference here: no read changes an access
+ * time, and the files are neither devices nor ever setuid programs.
+ */
 static const char *const implied[] = {
-	"defaults",    "rw",	   "auto",    "noauto", "user",	    "users",
-	"nouser",      "nofail",   "_netdev", "dev",	"suid",	    "nodev",
-	"nosuid",      "exec",	   "async",   "atime",	"relatime", "nodiratime",
-	"strictatime", "lazytime", "owner",   "group",	"comment",  "default_permissions",
+	"defaults", "auto",	  "noauto",	"nouser",
+	"nousers",  "owner",	  "noowner",	"group",
+	"nogroup",  "nofail",	  "_netdev",	"comment",
+	"dev",	    "nodev",	  "suid",	"nosuid",
+	"diratime", "nodiratime", "norelatime", "nostrictatime",
+	"lazytime", "nolazytime", "iversion",	"noiversion",
+	"nomand",   "silent",	  "loud",	"default_permissions",
 	NULL
 };
 
-static const char *const for_libfuse[] = { "noexec",	   "noatime",	 "sync", "dirsync",
-					   "auto_unmount", "allow_root", NULL };
+/* Of two for one flag, the later wins. */
+static const struct flag_option {
+	const char *name;
+	enum mount_flag flag;
+	enum {
+		SETS,
+		IMPLIES,
+		CLEARS
+	} effect;
+} flag_options[] = {
+	{ "noexec", FLAG_NOEXEC, SETS },
+	{ "user", FLAG_NOEXEC, IMPLIES },
+	{ "users", FLAG_NOEXEC, IMPLIES },
+	{ "exec", FLAG_NOEXEC, CLEARS },
+	{ "noatime", FLAG_NOATIME, SETS },
+	{ "atime", FLAG_NOATIME, CLEARS },
+	{ "relatime", FLAG_NOATIME, CLEARS },
+	{ "strictatime", FLAG_NOATIME, CLEARS },
+	{ "sync", FLAG_SYNC, SETS },
+	{ "async", FLAG_SYNC, CLEARS },
+	{ "dirsync", FLAG_DIRSYNC, SETS },
+	{ "auto_unmount", FLAG_AUTO_UNMOUNT, SETS },
+	{ "allow_root", FLAG_ALLOW_ROOT, SETS },
+};
+
+struct text mount_flags_text(unsigned flags)
+{
+	struct text list = { 0 };
+	char *end = list.string;
+
+	for (size_t i = 0; i < ARRAY_SIZE(flag_options); i++) {
+		if (flag_options[i].effect == SETS && (flags & flag_options[i].flag))
+			end += sprintf(end, "%s%s", end == list.string ? "" : ",",
+				       flag_options[i].name);
+	}
+	return list;
+}
 
 static bool is_among(const char *name, const char *const *names)
 {
@@ -25,20 +67,39 @@ static bool is_among(const char *name, const char *const *names)
 	return false;
 }
 
+static bool apply_flag(unsigned *flags, const char *name)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(flag_options); i++) {
+		if (strcmp(name, flag_options[i].name) != 0)
+			continue;
+		if (flag_options[i].effect == CLEARS)
+			*flags &= ~(unsigned)flag_options[i].flag;
+		else
+			*flags |= flag_options[i].flag;
+		return true;
+	}
+	return false;
+}
+
+/* mount(8) passes rw unasked, so it only takes back an earlier option, and leaves nvme-cli's files.
+ */
+static int apply_rw(struct arguments *arguments, struct error *error)
+{
+	char off[] = "off";
+
+	return arguments->host.read_only ? apply_named_option(arguments, "read-only", off, error)
+					 : 0;
+}
+
 static int apply_one(struct arguments *arguments, char *option, struct error *error)
 {
-	char *flags = arguments->mount_flags;
 	const char *name = strsep(&option, "=");
-	size_t used = strlen(flags);
 
-	if (!*name || is_among(name, implied) || strncmp(name, "x-", 2) == 0)
+	if (!*name || is_among(name, implied) || strncasecmp(name, "x-", 2) == 0 ||
+	    apply_flag(&arguments->mount_flags, name))
 		return 0;
-	if (is_among(name, for_libfuse)) {
-		if (!strstr(flags, name))
-			snprintf(flags + used, sizeof(arguments->mount_flags) - used, "%s%s",
-				 used ? "," : "", name);
-		return 0;
-	}
+	if (strcmp(name, "rw") == 0)
+		return apply_rw(arguments, error);
 	return apply_named_option(arguments, strcmp(name, "ro") == 0 ? "read-only" : name, option,
 				  error);
 }
@@ -73,6 +134,8 @@ const struct option_spec mount_options[] = {
 	{ "options", 'o', "LIST", "mount flags, and any of these long options",
 	  parse_mount_options, 0 },
 	{ "cache", 0, NULL, "use the page cache, write-through", parse_switch, ARGUMENT(cache) },
+	{ "truncate", 0, "NAME", "mark, or erase all after the new end",
+	  NULL, ARGUMENT(truncation), "mark|erase" },
 	{ "allow-other", 0, NULL, "let other users in, as the modes allow",
 	  parse_switch, ARGUMENT(allow_other) },
 	{ "uid", 0, "N", "the files' owner", parse_id, ARGUMENT(uid) },

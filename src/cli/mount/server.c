@@ -9,6 +9,7 @@
 
 #include "cli/log.h"
 #include "cli/mount/control.h"
+#include "cli/mount/options.h"
 #include "cli/report.h"
 #include "fuse/fs.h"
 #include "host/namespace.h"
@@ -186,24 +187,31 @@ static void open_control_socket(struct server *server)
 	struct mountpoint mounted = server->mountpoint;
 	struct error error;
 
-	if (mountpoint_identify(&mounted, &error) == 0)
+	if (mountpoint_identify(&mounted, &error) == 0) {
+		server->mountpoint.is_ours = mounted.is_ours;
+		server->mountpoint.device = mounted.device;
 		server->listener = control_listen(&mounted, &error);
+	}
 	if (server->listener < 0)
 		log_line(LOG_WARNING, "%s", error.text);
 }
 
 int server_start(struct server *server, const struct arguments *arguments, struct error *error)
 {
+	struct text flags = mount_flags_text(arguments->mount_flags);
 	struct fs_options options = {
 		.mountpoint = server->mountpoint.path,
 		.source = server->source.string,
-		.mount_options = *arguments->mount_flags ? arguments->mount_flags : NULL,
+		.mount_options = *flags.string ? flags.string : NULL,
 		.single_file = server->mountpoint.is_file,
 		.cache = arguments->cache,
+		.truncation_erases = arguments->truncation == TRUNCATION_ERASES,
 		.allow_other = arguments->allow_other,
+		.allow_root = arguments->mount_flags & FLAG_ALLOW_ROOT,
 		.uid = arguments->uid,
 		.gid = arguments->gid,
 		.umask = arguments->umask,
+		.courier = &server->courier,
 		.status = server_status,
 		.unmounted = report_unmounted,
 		.context = server,
@@ -227,9 +235,10 @@ int server_start(struct server *server, const struct arguments *arguments, struc
 		return rc;
 	host_watch(server->host, on_namespace, server->fs);
 	rc = fs_mount(server->fs, error);
+	if (fs_is_connected(server->fs))
+		open_control_socket(server);
 	if (rc)
 		return rc;
-	open_control_socket(server);
 	return fiber_call(server->loop, begin_listening, server) ? error_no_memory(error) : 0;
 }
 
@@ -248,14 +257,66 @@ static int say_farewell(void *argument)
 	return 0;
 }
 
+static int stop_telling_usage(void *argument)
+{
+	struct server *server = argument;
+
+	server->files_are_gone = true;
+	return 0;
+}
+
+static int abort_host(void *host)
+{
+	host_abort(host);
+	return 0;
+}
+
+/* What the target does not take in time is failed, so that we know whether any page was among it.
+ */
+static void stop_io(struct server *server)
+{
+	if (!fs_write_out(server->fs, server->host->options.io_timeout)) {
+		fiber_call(server->host->loop, abort_host, server->host);
+		fs_write_out(server->fs, FORCE_PATIENCE);
+	}
+	fs_refuse_io(server->fs);
+}
+
+/* Ours may have been detached or covered. Its device number is ours only while it is connected. */
+static void unmount_if_ours(const struct server *server)
+{
+	struct mountpoint now;
+	struct error error;
+
+	if (server->mountpoint.is_ours && mountpoint_is_still(&server->mountpoint, &now) &&
+	    fs_is_connected(server->fs) && mountpoint_unmount(&now, true, &error))
+		log_line(LOG_WARNING, "%s", error.text);
+}
+
 int server_end(struct server *server, int status)
 {
+	struct error *outcome = &server->outcome;
+	struct error pages;
+	bool failed;
+
 	if (server->fs)
-		fs_refuse_io(server->fs);
-	if (host_close(server->host, server->host->options.io_timeout, &server->outcome))
-		status = fail(&server->outcome);
-	if (server->fs)
+		stop_io(server);
+	failed = host_close(server->host, server->host->options.io_timeout, outcome);
+	if (server->fs && fs_check_pages(server->fs, &pages)) {
+		if (failed)
+			error_prefix(outcome, "pages of a mapped file were not written out; ");
+		else
+			*outcome = pages;
+		failed = true;
+	}
+	if (failed)
+		status = fail(outcome);
+	if (server->fs) {
+		unmount_if_ours(server);
+		fiber_call(server->loop, stop_telling_usage, server);
 		fs_destroy(server->fs);
+	}
+	courier_stop(&server->courier);
 	if (server->loop) {
 		fiber_call(server->loop, say_farewell, server);
 		loop_join(server->loop);

@@ -5,10 +5,12 @@
 
 #include "cli/cli.h"
 #include "cli/mount/mountpoint.h"
+#include "fuse/courier.h"
 
 struct server {
 	struct host *host;
 	struct fs *fs;
+	struct courier courier;
 	struct mountpoint mountpoint;
 	struct text source; /* the mount's name for df */
 
@@ -23,6 +25,7 @@ struct server {
 	struct condition clients_changed;
 	bool unmounted;
 	bool ending;
+	bool files_are_gone;
 	bool ended;
 	sem_t end_wanted;
 	struct error outcome;

@@ -1,0 +1,193 @@
+#include "fuse/courier.h"
+
+#include <poll.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/ioctl.h>
+#include <sys/prctl.h>
+#include <sys/uio.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "fuse/internal.h"
+
+#define SOCKET STDIN_FILENO
+#define REQUEST_SIZE (MAX_REQUEST_DATA + 4 * KIB)
+#define REFUSALS_AT_ONCE 256
+#define REFUSAL_PAUSE_MS 10
+
+union descriptor_message {
+	struct cmsghdr header;
+	char bytes[CMSG_SPACE(sizeof(int))];
+};
+
+/* These two exist only in the courier. */
+static int device = -1;
+static atomic_uint notices_under_way;
+
+static void write_message(int fd, int code, uint64_t unique, struct iovec body, struct iovec name)
+{
+	struct fuse_out_header header = { .error = code, .unique = unique };
+	struct iovec vector[] = { { &header, sizeof(header) }, body, name };
+	ssize_t written;
+
+	header.len = (uint32_t)(sizeof(header) + body.iov_len + name.iov_len);
+	written = writev(fd, vector, ARRAY_SIZE(vector));
+	/* It fails only if the kernel has already forgotten what it is about. */
+	(void)written;
+}
+
+static void give_notice(int fd, const struct courier_order *order)
+{
+	struct fuse_notify_inval_entry_out entry = { .parent = order->ino,
+						     .namelen = (uint32_t)strlen(order->text) };
+	struct fuse_notify_inval_inode_out inode = { order->ino, order->offset, order->length };
+
+	if (order->is_for_name)
+		write_message(fd, FUSE_NOTIFY_INVAL_ENTRY, 0,
+			      (struct iovec){ &entry, sizeof(entry) },
+			      (struct iovec){ (void *)order->text, entry.namelen + 1 });
+	else
+		write_message(fd, FUSE_NOTIFY_INVAL_INODE, 0,
+			      (struct iovec){ &inode, sizeof(inode) }, (struct iovec){ 0 });
+}
+
+void courier_carry_out(int fd, const struct courier_order *order)
+{
+	struct stat ignored;
+
+	give_notice(fd, order);
+	if (!order->is_for_name && *order->text)
+		stat(order->text, &ignored);
+}
+
+static void *run_order(void *argument)
+{
+	struct courier_order *order = argument;
+
+	courier_carry_out(device, order);
+	if (order->receipt)
+		send(SOCKET, &order->receipt, sizeof(order->receipt), MSG_NOSIGNAL);
+	free(order);
+	notices_under_way--;
+	return NULL;
+}
+
+/* Each has a thread, so that one file's stalled page holds up no notice about another. */
+static bool take_order(void)
+{
+	struct courier_order *order = calloc(1, sizeof(*order));
+	pthread_t thread;
+
+	if (!order || recv(SOCKET, order, sizeof(*order), 0) <= 0) {
+		free(order);
+		return false;
+	}
+	notices_under_way++;
+	if (pthread_create(&thread, NULL, run_order, order) == 0)
+		pthread_detach(thread);
+	else
+		run_order(order);
+	return true;
+}
+
+static void refuse_requests(void)
+{
+	static uint64_t buffer[REQUEST_SIZE / sizeof(uint64_t)];
+	const struct fuse_in_header *header = (const void *)buffer;
+
+	for (int i = 0; i < REFUSALS_AT_ONCE && read(device, buffer, sizeof(buffer)) > 0; i++)
+		write_message(device, -ENOTCONN, header->unique, (struct iovec){ 0 },
+			      (struct iovec){ 0 });
+}
+
+static bool receive_device(void)
+{
+	union descriptor_message control = { 0 };
+	char byte;
+	struct msghdr message = { .msg_iov = &(struct iovec){ &byte, 1 },
+				  .msg_iovlen = 1,
+				  .msg_control = &control,
+				  .msg_controllen = sizeof(control) };
+
+	if (recvmsg(SOCKET, &message, 0) <= 0 || control.header.cmsg_type != SCM_RIGHTS)
+		return false;
+	memcpy(&device, CMSG_DATA(&control.header), sizeof(device));
+	return true;
+}
+
+static void serve(int socket)
+{
+	sigset_t all;
+
+	/* A signal to the whole group ends the mount, which needs us to the last. */
+	sigfillset(&all);
+	pthread_sigmask(SIG_SETMASK, &all, NULL);
+	prctl(PR_SET_NAME, "nvmefuse-notify");
+	dup2(socket, SOCKET);
+	closefrom(SOCKET + 1);
+	if (chdir("/") < 0 || !receive_device())
+		return;
+	while (take_order())
+		continue;
+	refuse_requests();
+	while (notices_under_way) {
+		poll(&(struct pollfd){ .fd = device, .events = POLLIN }, 1, REFUSAL_PAUSE_MS);
+		refuse_requests();
+	}
+}
+
+int courier_start(struct courier *courier, struct error *error)
+{
+	int ends[2];
+	int rc = 0;
+
+	if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) < 0)
+		return error_from_errno(error, "cannot make a socket");
+	courier->socket = ends[0];
+	courier->pid = fork();
+	if (courier->pid == 0) {
+		serve(ends[1]);
+		_exit(EXIT_SUCCESS);
+	}
+	if (courier->pid < 0) {
+		rc = error_from_errno(error, "cannot start a process");
+		close(ends[0]);
+	}
+	close(ends[1]);
+	return rc;
+}
+
+/* The requests that we have read fail when our descriptor closes, if the courier's is a clone. */
+void courier_connect(const struct courier *courier, int fd)
+{
+	int clone = open("/dev/fuse", O_RDWR | O_NONBLOCK | O_CLOEXEC);
+	int given = clone >= 0 && ioctl(clone, FUSE_DEV_IOC_CLONE, &fd) == 0 ? clone : fd;
+	union descriptor_message control = { 0 };
+	struct msghdr message = { .msg_iov = &(struct iovec){ "", 1 },
+				  .msg_iovlen = 1,
+				  .msg_control = &control,
+				  .msg_controllen = sizeof(control) };
+
+	control.header.cmsg_len = CMSG_LEN(sizeof(given));
+	control.header.cmsg_level = SOL_SOCKET;
+	control.header.cmsg_type = SCM_RIGHTS;
+	memcpy(CMSG_DATA(&control.header), &given, sizeof(given));
+	if (sendmsg(courier->socket, &message, MSG_NOSIGNAL) < 0)
+		shutdown(courier->socket, SHUT_RDWR);
+	if (clone >= 0)
+		close(clone);
+}
+
+bool courier_send(const struct courier *courier, const struct courier_order *order)
+{
+	size_t size = offsetof(struct courier_order, text) + strlen(order->text);
+
+	return send(courier->socket, order, size, MSG_NOSIGNAL) > 0;
+}
+
+void courier_stop(struct courier *courier)
+{
+	close(courier->socket);
+	waitpid(courier->pid, NULL, 0);
+}

@@ -1,0 +1,290 @@
+#include "fuse/mark.h"
+
+#include "fuse/internal.h"
+
+static void end_mark(struct mark *mark)
+{
+	mark->kind = MARK_NONE;
+	mark->gap_failed = false;
+	process_clear(&mark->process);
+}
+
+/* A handle that a child has inherited keeps the mark going. */
+static void end_mark_of_dead_process(struct device *device)
+{
+	struct mark *mark = &device->mark;
+
+	if (mark->kind == MARK_OF_PROCESS && list_empty(&device->writers) &&
+	    !process_is_alive(&mark->process))
+		end_mark(mark);
+}
+
+static bool lasts_for(struct device *device, uint32_t thread)
+{
+	end_mark_of_dead_process(device);
+	return device->mark.kind == MARK_OF_PROCESS &&
+	       process_has_thread(&device->mark.process, thread);
+}
+
+static struct handle *first_writer(const struct device *device)
+{
+	return container_of(device->writers.next, struct handle, writer_link);
+}
+
+static bool may_outlive_handle(const struct device *device)
+{
+	return device->mark.kind == MARK_OF_HANDLE && device->mark.from_ftruncate &&
+	       !first_writer(device)->has_written;
+}
+
+/* Under the device's mutex, so that writes queue for their blocks in the order of the mark. */
+static int submit_beyond_mark(struct request *request)
+{
+	struct block_request *block = &request->block;
+	struct mark *mark = &request->device->mark;
+	uint64_t end = block->offset + block->zeros + block->length;
+	int rc;
+
+	if (mark->gap_failed)
+		return -EIO;
+	if (block->offset > mark->offset) {
+		request->fills_gap = true;
+		block->deallocate |= !block->zeros;
+		block->zeros += block->offset - mark->offset;
+		block->offset = mark->offset;
+	}
+	rc = block_submit(request->channel->worker, block);
+	if (!rc)
+		mark->offset = MAX(mark->offset, end);
+	mark->in_use_until = request->started + MARK_PAUSE;
+	return rc;
+}
+
+int mark_submit_write(struct request *request, bool extends)
+{
+	struct block_request *block = &request->block;
+	struct handle *handle = request->handle;
+	struct device *device = request->device;
+	struct worker *worker = request->channel->worker;
+	int rc;
+
+	if (handle->gap_failed)
+		return -EIO;
+	if (!handle->has_written && (block->length || block->zeros))
+		handle->has_written = true;
+	if (!extends || device->mark.kind == MARK_NONE)
+		return block_submit(worker, block);
+	pthread_mutex_lock(&device->mutex);
+	if (device->mark.kind == MARK_OF_HANDLE && handle->access == O_WRONLY)
+		process_set(&device->mark.process, request->caller);
+	rc = device->mark.kind == MARK_NONE ? block_submit(worker, block)
+					    : submit_beyond_mark(request);
+	pthread_mutex_unlock(&device->mutex);
+	return rc;
+}
+
+void mark_gap_failed(struct request *request)
+{
+	struct device *device = request->device;
+
+	if (request->handle)
+		request->handle->gap_failed = true;
+	pthread_mutex_lock(&device->mutex);
+	if (device->mark.kind != MARK_NONE && !request->answered)
+		device->mark.gap_failed = true;
+	pthread_mutex_unlock(&device->mutex);
+}
+
+/* O_TRUNC comes without a handle, straight after the same thread's OPEN. */
+static int find_sole_writer(struct request *request)
+{
+	struct list *writers = &request->device->writers;
+	struct handle *writer;
+
+	if (list_empty(writers))
+		return 0;
+	writer = first_writer(request->device);
+	if (writers->next != writers->prev ||
+	    (!request->handle && writer->opener != request->caller))
+		return -EBUSY;
+	request->handle = writer;
+	return 0;
+}
+
+/* With --truncate=erase. All that lies beyond @data_end has been erased before. */
+static void erase_up_to(struct request *request, uint64_t data_end)
+{
+	struct block_request *block = &request->block;
+
+	if (!request->channel->fs->options.truncation_erases || block->offset >= data_end)
+		return;
+	request->fills_gap = true;
+	block->zeros = data_end - block->offset;
+	block->deallocate = true;
+}
+
+static int move_mark(struct request *request)
+{
+	struct mark *mark = &request->device->mark;
+	uint64_t size = request->block.offset;
+	int rc;
+
+	if (mark->gap_failed || (request->handle && request->handle->gap_failed))
+		return -EIO;
+	erase_up_to(request,
+		    mark->kind == MARK_NONE ? block_device_size(request->block.ns) : mark->offset);
+	if (mark->kind == MARK_NONE)
+		mark->offset = size;
+	rc = submit_beyond_mark(request);
+	if (!rc)
+		mark->offset = size;
+	return rc;
+}
+
+static int truncate_locked(struct request *request, bool is_ftruncate)
+{
+	struct device *device = request->device;
+	struct mark *mark = &device->mark;
+	int rc;
+
+	if (lasts_for(device, request->caller) || (is_ftruncate && mark->kind == MARK_OF_PROCESS))
+		return move_mark(request);
+	rc = find_sole_writer(request);
+	if (rc)
+		return rc;
+	/* With no writer, as in truncate(2), there is nothing to mark. */
+	if (!request->handle) {
+		erase_up_to(request, block_device_size(request->block.ns));
+		return block_submit(request->channel->worker, &request->block);
+	}
+	rc = move_mark(request);
+	if (rc)
+		return rc;
+	mark->kind = MARK_OF_HANDLE;
+	mark->from_ftruncate = is_ftruncate;
+	process_set(&mark->process, request->caller);
+	return 0;
+}
+
+int mark_truncate(struct request *request, bool is_ftruncate)
+{
+	int rc;
+
+	pthread_mutex_lock(&request->device->mutex);
+	rc = truncate_locked(request, is_ftruncate);
+	pthread_mutex_unlock(&request->device->mutex);
+	return rc;
+}
+
+bool mark_awaits_release(struct device *device, uint32_t thread)
+{
+	bool awaits;
+
+	pthread_mutex_lock(&device->mutex);
+	awaits = may_outlive_handle(device) && process_has_thread(&device->mark.process, thread);
+	pthread_mutex_unlock(&device->mutex);
+	return awaits;
+}
+
+void mark_add_writer(struct handle *handle, uint64_t now)
+{
+	struct device *device = handle->device;
+
+	pthread_mutex_lock(&device->mutex);
+	if (lasts_for(device, handle->opener))
+		device->mark.in_use_until = now + MARK_PAUSE;
+	else
+		end_mark(&device->mark);
+	list_append(&device->writers, &handle->writer_link);
+	pthread_mutex_unlock(&device->mutex);
+}
+
+void mark_remove_handle(struct handle *handle)
+{
+	struct device *device = handle->device;
+	struct mark *mark = &device->mark;
+	bool is_writer = handle->access != O_RDONLY;
+
+	pthread_mutex_lock(&device->mutex);
+	if (is_writer && may_outlive_handle(device))
+		mark->kind = MARK_OF_PROCESS;
+	else if (is_writer && mark->kind == MARK_OF_HANDLE)
+		end_mark(mark);
+	list_remove(&handle->writer_link);
+	if (list_empty(&device->writers)) {
+		mark->in_use_until = 0;
+		if (mark->is_kernels_size)
+			notify_size(device, 0);
+	}
+	pthread_mutex_unlock(&device->mutex);
+}
+
+/* dd conv=sparse extends a file that ends in a hole only if it looks short. */
+static bool shows_to_writer(const struct device *device, uint32_t thread)
+{
+	return device->mark.kind == MARK_OF_HANDLE && first_writer(device)->access == O_WRONLY &&
+	       first_writer(device)->has_written &&
+	       process_has_thread(&device->mark.process, thread);
+}
+
+/* Mappings and asynchronous reads go by the kernel's size without asking, so it is put back. */
+static void lend_kernels_size(struct device *device)
+{
+	device->mark.is_kernels_size = true;
+	notify_size(device, 5 * MARK_PAUSE);
+}
+
+struct size_view mark_size_for(struct device *device, uint32_t thread, bool with_handle,
+			       uint64_t now)
+{
+	struct size_view view = { .size = block_device_size(device->ns) };
+	struct mark *mark = &device->mark;
+
+	pthread_mutex_lock(&device->mutex);
+	if (lasts_for(device, thread)) {
+		view.size = MIN(view.size, mark->offset);
+		/* lseek() knows no size but the kernel's. */
+		view.is_private = !with_handle;
+		mark->in_use_until = now + MARK_PAUSE;
+		if (with_handle)
+			lend_kernels_size(device);
+	} else if (!with_handle && shows_to_writer(device, thread)) {
+		view.size = MIN(view.size, mark->offset);
+		view.is_private = true;
+	} else if (!with_handle && mark->kind == MARK_OF_PROCESS && now < mark->in_use_until) {
+		view.is_private = true;
+		view.may_wait = true;
+		if (mark->is_kernels_size)
+			lend_kernels_size(device);
+	} else {
+		mark->is_kernels_size = false;
+	}
+	pthread_mutex_unlock(&device->mutex);
+	return view;
+}
+
+uint64_t mark_size_after_truncating(struct device *device)
+{
+	uint64_t size = block_device_size(device->ns);
+
+	pthread_mutex_lock(&device->mutex);
+	if (device->mark.kind == MARK_OF_PROCESS && !list_empty(&device->writers)) {
+		size = MIN(size, device->mark.offset);
+		lend_kernels_size(device);
+	}
+	pthread_mutex_unlock(&device->mutex);
+	return size;
+}
+
+uint64_t mark_end_of_reading(struct device *device, uint32_t thread)
+{
+	uint64_t end = block_device_size(device->ns);
+
+	if (device->mark.kind != MARK_OF_PROCESS)
+		return end;
+	pthread_mutex_lock(&device->mutex);
+	if (lasts_for(device, thread))
+		end = MIN(end, device->mark.offset);
+	pthread_mutex_unlock(&device->mutex);
+	return end;
+}

@@ -1,0 +1,30 @@
+/* The programs that use the files. The kernel names a caller by its thread's ID, or 0 if hidden. */
+#pragma once
+
+#include "util/base.h"
+
+/* Zeroed, it is no process. */
+struct process {
+	bool is_set;
+	uint32_t id;
+	int descriptor; /* tells it from a later process with its ID; negative if there is none */
+};
+
+/* Makes @process the one that @thread belongs to. */
+void process_set(struct process *process, uint32_t thread);
+void process_clear(struct process *process);
+
+bool process_is_alive(const struct process *process);
+
+/* Hidden callers cannot be told apart, and count as one process that is not alive. */
+bool process_has_thread(const struct process *process, uint32_t thread);
+
+/* What waits for a thread to leave the kernel. Stopping and continuing count as nothing. */
+enum pending_signal {
+	PENDING_UNKNOWN,
+	PENDING_NOTHING,
+	PENDING_NOTICE, /* it has a handler, and the program will go on */
+	PENDING_END	/* it kills the program, or asks it to end */
+};
+
+enum pending_signal thread_pending_signal(uint32_t thread);
