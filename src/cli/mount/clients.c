@@ -1,9 +1,12 @@
 /* The server's side of the control socket: a fiber for each client. */
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "cli/mount/control.h"
 #include "cli/mount/server.h"
+#include "fuse/fs.h"
 
 #define CLIENT_TIMEOUT (2 * SECOND)
 
@@ -15,7 +18,7 @@ struct client {
 	struct loop_task return_task;
 	char *status;
 	bool returned;
-	struct loop_io hang_up;
+	struct loop_io last_word;
 };
 
 static int transfer(const struct client *client, enum loop_op op, const char *bytes, size_t count)
@@ -59,9 +62,21 @@ static void send_status(struct client *client)
 	free(client->status);
 }
 
-static void on_hang_up(struct loop_io *io, int result)
+static void send_usage(const struct client *client)
 {
-	struct client *client = container_of(io, struct client, hang_up);
+	struct fs_usage usage = { 0 };
+	char text[64];
+
+	if (!client->server->files_are_gone)
+		usage = fs_usage(client->server->fs);
+	sprintf(text, "%u %" PRIu64 " %" PRIu64, usage.open_files, usage.page_writes_under_way,
+		usage.page_writes_ended);
+	answer(client, text);
+}
+
+static void on_last_word(struct loop_io *io, int result)
+{
+	struct client *client = container_of(io, struct client, last_word);
 
 	(void)result;
 	fiber_wake(&client->server->clients_changed);
@@ -71,17 +86,21 @@ static void on_hang_up(struct loop_io *io, int result)
 static void send_outcome(struct client *client)
 {
 	struct server *server = client->server;
-	char byte;
+	char byte = 0;
 	struct iovec vector = { &byte, 1 };
 
-	client->hang_up = (struct loop_io){ .done = on_hang_up,
-					    .message = { .msg_iov = &vector, .msg_iovlen = 1 } };
-	loop_submit(server->loop, &client->hang_up, LOOP_RECVMSG, client->fd);
-	while (client->hang_up.busy) {
+	client->last_word = (struct loop_io){ .done = on_last_word,
+					      .message = { .msg_iov = &vector, .msg_iovlen = 1 } };
+	loop_submit(server->loop, &client->last_word, LOOP_RECVMSG, client->fd);
+	while (client->last_word.busy) {
 		if (server->ended)
-			loop_cancel(server->loop, &client->hang_up);
+			loop_cancel(server->loop, &client->last_word);
 		fiber_wait(&server->clients_changed, NEVER);
 	}
+	if (byte == CONTROL_END)
+		server_request_end(server, false);
+	while (byte == CONTROL_END && !server->ended)
+		fiber_wait(&server->clients_changed, NEVER);
 	if (server->ended)
 		answer(client, server->outcome.code ? server->outcome.text : CONTROL_CLEAN);
 }
@@ -97,6 +116,8 @@ static void serve(void *argument)
 		server_request_end(server, true);
 	if (request == CONTROL_STATUS)
 		send_status(client);
+	else if (request == CONTROL_USAGE)
+		send_usage(client);
 	else if (request)
 		send_outcome(client);
 	loop_forget(server->loop, client->fd);

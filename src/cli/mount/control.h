@@ -9,9 +9,12 @@
 
 enum control_request {
 	CONTROL_STATUS = 's', /* the answer is the status as JSON */
+	CONTROL_USAGE = 'u',  /* the numbers of struct fs_usage, in decimal */
 	CONTROL_AWAIT =
 		'w', /* it comes when the mount has ended: CONTROL_CLEAN, or what was lost */
 	CONTROL_FORCE = 'f', /* the same, and it ends now */
+	/* Only after CONTROL_AWAIT, on its connection: by now the name may be another mount's. */
+	CONTROL_END = 'e',
 };
 
 #define CONTROL_CLEAN "clean"

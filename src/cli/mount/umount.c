@@ -1,13 +1,22 @@
 #include <poll.h>
 #include <stdlib.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 #include "cli/cli.h"
 #include "cli/log.h"
 #include "cli/mount/control.h"
+#include "fuse/fs.h"
 
 #define QUIET_WAIT_MS 3000
 #define FORCED_WAIT (10 * SECOND)
+#define USAGE_WAIT (2 * SECOND)
+
+/* A closed file is released a little later, and only after its mapping's pages are written. */
+#define RELEASE_WAIT (300 * MILLISECOND)
+#define PAGE_WRITE_WAIT (3 * SECOND)
+#define ALL_PAGES_WAIT (30 * SECOND)
+#define ASKING_PAUSE (10 * MILLISECOND)
 
 static const struct option_spec options[] = {
 	{ "force", 'f', NULL, "end within seconds, even if in use", parse_switch, ARGUMENT(force) },
@@ -40,9 +49,65 @@ static void remove_remains(const struct mountpoint *before)
 	struct mountpoint now;
 	struct error error;
 
-	if (!mountpoint_find(before->path, &now, &error) && now.is_ours &&
-	    now.device == before->device && mountpoint_unmount(&now, true, &error))
+	if (mountpoint_is_still(before, &now) && mountpoint_unmount(&now, true, &error))
 		fail(&error);
+}
+
+static bool ask_usage(const struct mountpoint *mountpoint, struct fs_usage *usage)
+{
+	struct error error;
+	int fd = control_request(mountpoint, CONTROL_USAGE, &error);
+	char *answer = fd < 0 ? NULL : control_read_answer(fd, USAGE_WAIT);
+	char *rest = answer;
+	bool is_told = answer && *answer;
+
+	if (is_told) {
+		usage->open_files = (unsigned)strtoul(rest, &rest, 10);
+		usage->page_writes_under_way = strtoull(rest, &rest, 10);
+		usage->page_writes_ended = strtoull(rest, &rest, 10);
+	}
+	free(answer);
+	return is_told;
+}
+
+/*
+ * The kernel's own check misses files that are open through a bind mount or in another mount
+ * namespace, and pages that are still on their way. Returns 0, -EBUSY, or -ESRCH if the process
+ * does not say, as that of release 0.1.0 does not.
+ */
+static int await_closed_files(const struct mountpoint *mountpoint)
+{
+	struct fs_usage usage = { 0 };
+	uint64_t idle = 0;
+
+	for (uint64_t waited = 0; waited < ALL_PAGES_WAIT; waited += ASKING_PAUSE) {
+		uint64_t ended = usage.page_writes_ended;
+
+		if (!ask_usage(mountpoint, &usage))
+			return -ESRCH;
+		if (!usage.open_files)
+			return 0;
+		idle = ended == usage.page_writes_ended ? idle + ASKING_PAUSE : 0;
+		if (idle > (usage.page_writes_under_way ? PAGE_WRITE_WAIT : RELEASE_WAIT))
+			break;
+		usleep(ASKING_PAUSE / 1000);
+	}
+	return -EBUSY;
+}
+
+static int end_in_order(const struct mountpoint *mountpoint, int fd)
+{
+	int rc = await_closed_files(mountpoint);
+	char end = CONTROL_END;
+	struct error error;
+
+	if (rc == -EBUSY ? mountpoint_busy(mountpoint, &error)
+			 : mountpoint_unmount(mountpoint, false, &error))
+		return fail(&error);
+	/* The kernel tells the process nothing while the file system is mounted anywhere else. */
+	if (!rc)
+		send(fd, &end, 1, MSG_NOSIGNAL);
+	return await_outcome(fd, false);
 }
 
 static int run(struct arguments *arguments)
@@ -62,10 +127,10 @@ static int run(struct arguments *arguments)
 		remove_remains(&mountpoint);
 		return status;
 	}
+	if (fd >= 0)
+		return end_in_order(&mountpoint, fd);
 	if (mountpoint_unmount(&mountpoint, arguments->force, &error))
 		return fail(&error);
-	if (fd >= 0)
-		return await_outcome(fd, false);
 	log_line(LOG_ERR, "unmounted, but %s; writes since the last fsync may be lost",
 		 unreached.text);
 	return EXIT_FAILURE;
