@@ -52,24 +52,31 @@ static void give_notice(int fd, const struct courier_order *order)
 			      (struct iovec){ &inode, sizeof(inode) }, (struct iovec){ 0 });
 }
 
-void courier_carry_out(int fd, const struct courier_order *order)
+static void ask_for_attributes(const struct courier_order *order)
 {
 	struct stat ignored;
 
-	give_notice(fd, order);
 	if (!order->is_for_name && *order->text)
 		stat(order->text, &ignored);
+}
+
+void courier_carry_out(int fd, const struct courier_order *order)
+{
+	give_notice(fd, order);
+	ask_for_attributes(order);
 }
 
 static void *run_order(void *argument)
 {
 	struct courier_order *order = argument;
 
-	courier_carry_out(device, order);
+	give_notice(device, order);
+	notices_under_way--;
 	if (order->receipt)
 		send(SOCKET, &order->receipt, sizeof(order->receipt), MSG_NOSIGNAL);
+	/* Nobody waits for this, since the path may lead to another mount by now. */
+	ask_for_attributes(order);
 	free(order);
-	notices_under_way--;
 	return NULL;
 }
 
