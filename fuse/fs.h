@@ -6,6 +6,9 @@
 #include "fuse/courier.h"
 #include "host/host.h"
 
+/* How long the kernel trusts names and attributes. Changes are announced as well. */
+#define CACHE_SECONDS 1
+
 struct fs;
 
 struct fs_options {
@@ -47,6 +50,9 @@ int fs_create(struct host *host, const struct fs_options *options, struct fs **f
 int fs_add_device(struct fs *fs, struct ns *ns, const struct device_names *names);
 void fs_remove_device(struct fs *fs, struct ns *ns);
 void fs_device_changed(struct fs *fs, struct ns *ns);
+
+/* Whether the kernel has yet to hear of any of those changes. */
+bool fs_is_announcing(const struct fs *fs);
 
 /* Once this returns, the files work. */
 int fs_mount(struct fs *fs, struct error *error);

@@ -12,9 +12,6 @@
 
 #define MAX_REQUEST_DATA MIB
 
-/* How long the kernel trusts names and attributes. Changes are announced as well. */
-#define CACHE_SECONDS 1
-
 enum fs_stage {
 	FS_SERVING,
 	FS_WRITING_OUT, /* only the dirty pages of mappings are taken */
@@ -43,6 +40,7 @@ struct fs {
 
 	struct loop *notifier; /* a thread for the notices to the kernel; the rest is its own */
 	atomic_bool takes_notices;
+	_Atomic unsigned changes_to_announce;
 	struct list notices;
 	struct loop_io receipts;
 	struct condition receipts_ended;
@@ -61,6 +59,7 @@ struct handle {
 	int access;	 /* O_RDONLY, O_WRONLY or O_RDWR */
 	atomic_bool has_written;
 	atomic_bool gap_failed;
+	_Atomic uint64_t losses_seen;
 };
 
 /* One worker's reading and answering of /dev/fuse. */

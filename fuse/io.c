@@ -28,10 +28,20 @@ static uint64_t inside(const struct ns *ns, uint64_t offset, uint64_t length)
 	return before(block_device_size(ns), offset, length);
 }
 
+/* A caller that has left hears of no loss, so the next one will. */
+static int with_losses(struct request *request, int result)
+{
+	struct handle *handle = request->handle;
+
+	return handle ? block_result_with_losses(&request->block, result, &handle->losses_seen)
+		      : result;
+}
+
 static void on_done(struct block_request *block, int result)
 {
-	request_reply(container_of(block, struct request, block), result, block->data,
-		      block->length);
+	struct request *request = container_of(block, struct request, block);
+
+	request_reply(request, with_losses(request, result), block->data, block->length);
 }
 
 /* From a copy, since the handle may be released on another worker as soon as the answer is out. */
@@ -98,7 +108,7 @@ void reply_to_write(struct request *request, int result)
 		request->reply_body.attr.attr.size = mark_size_after_truncating(request->device);
 		size = sizeof(request->reply_body.attr);
 	}
-	request_reply(request, result, &request->reply_body, size);
+	request_reply(request, with_losses(request, result), &request->reply_body, size);
 }
 
 void on_written(struct block_request *block, int result)

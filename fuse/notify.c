@@ -26,9 +26,25 @@ struct notice {
 	struct loop_task *return_task;
 };
 
+static bool is_change(const struct notice *notice)
+{
+	return notice->kind == NOTICE_NAME_GONE || notice->kind == NOTICE_CHANGED;
+}
+
+static bool needs_receipt(const struct notice *notice)
+{
+	return notice->return_task || is_change(notice);
+}
+
+bool fs_is_announcing(const struct fs *fs)
+{
+	return fs->changes_to_announce;
+}
+
 static void finish(struct notice *notice)
 {
 	list_remove(&notice->link);
+	notice->fs->changes_to_announce -= is_change(notice);
 	if (notice->return_task)
 		loop_post(notice->return_loop, notice->return_task);
 	free(notice);
@@ -39,7 +55,7 @@ static void write_order(const struct notice *notice, struct courier_order *order
 	const struct node *node = notice->node;
 
 	*order = (struct courier_order){
-		.receipt = notice->return_task ? (void *)notice : NULL,
+		.receipt = needs_receipt(notice) ? (void *)notice : NULL,
 		.is_for_name = notice->kind == NOTICE_NAME_GONE,
 		.ino = notice->kind == NOTICE_NAME_GONE ? node->parent->ino : node->ino,
 		.offset = notice->kind == NOTICE_SIZE ? -1 : (int64_t)notice->start,
@@ -72,7 +88,7 @@ static void on_posted(struct loop_task *task)
 {
 	struct notice *notice = container_of(task, struct notice, task);
 
-	if (deliver(notice) && notice->return_task)
+	if (deliver(notice) && needs_receipt(notice))
 		list_append(&notice->fs->notices, &notice->link);
 	else
 		finish(notice);
@@ -142,6 +158,7 @@ static bool post(struct fs *fs, const struct notice *content)
 	*notice = *content;
 	notice->fs = fs;
 	notice->task.run = on_posted;
+	fs->changes_to_announce += is_change(notice);
 	loop_post(fs->notifier, &notice->task);
 	return true;
 }

@@ -106,6 +106,7 @@ static int open_device(struct channel *channel, struct device *device, uint32_t 
 	if (!handle)
 		return -ENOMEM;
 	handle->device = device;
+	handle->losses_seen = block_device_losses_reported(device->ns);
 	handle->opener = opener;
 	handle->access = access;
 	fs->open_count++;

@@ -95,7 +95,9 @@ $ nvmefuse mount --read-only \\
 *umount* [*-f*|*--force*] _MOUNTPOINT_
 	Unmounts, waits for all I/O, flushes and shuts the controllers down. It
 	waits up to the mount's *--io-timeout* for a target that is away, and fails
-	if anything was lost. With *--force* it does not mind open files, and after
+	if anything was lost. It refuses while a file is open, also through a bind
+	mount or in another mount namespace; such copies of the mount stop working
+	once it has succeeded. With *--force* it does not mind open files, and after
 	two seconds fails whatever is left.
 
 	SIGTERM, SIGINT and SIGHUP end a mount in the same orderly way, even with
@@ -259,8 +261,11 @@ ignored, with a note.
 	Stay in front, and log to standard error.
 
 *-o*, *--options* _LIST_
-	Any long options without their dashes, separated by commas, and the usual
-	mount flags such as ro, noexec, allow_other and auto_unmount.
+	Any long options without their dashes, separated by commas, and the flags of
+	*mount*(8): ro, sync, dirsync, noexec, noatime, their opposites, and user.
+	Of two that conflict, the later wins. The mount is always nosuid and nodev,
+	and no read changes an access time. FUSE's auto_unmount works, and so does
+	allow_root, which lets in root and no other user.
 
 *--read-only*
 	Never write.
@@ -269,6 +274,10 @@ ignored, with a note.
 	Use the page cache, whose readahead speeds up programs that read in small
 	steps, such as *cat*. Writes still return only once the target has them. The
 	cache lasts while the file is open, and does not see other hosts' writes.
+
+*--truncate* mark|erase
+	With erase, truncating a file zeroes all of the namespace after the new end,
+	so *dd* needs conv=notrunc to spare it. See *HOW A FILE BEHAVES*.
 
 *--allow-other*
 	Let other users in, root among them, as far as the files' modes allow. An
@@ -452,6 +461,10 @@ give one file. Files have mode 0600, or 0400 if write-protected. Nothing can be
 created, renamed or removed. Namespaces with metadata, and zoned ones, get no
 file.
 
+*chmod*, *chown* and *touch* work on a namespace's file as on a device node, for
+the life of the mount. They never make a write-protected one writable. A write
+moves the modification time.
+
 A namespace that is private to its controller is reached through one path only.
 Where paths have different disks under one NSID, the first _TARGET_'s gets the
 file, with a warning.
@@ -478,16 +491,38 @@ backslashes are written as \\xNN. In names, so are slashes and a leading dot.
 	A punched or zeroed range always reads as zeros.
 
 *truncation*
+	A tool that exits 0 has left the bytes that it would have left in a regular
+	file, and the disk beyond that file's end is untouched. The exceptions are
+	listed below.
+
 	The size never changes and nothing is erased. Truncating, O_TRUNC too, sets
 	an end-of-data mark on the one writable handle. When that handle writes,
-	truncates or allocates beyond the mark, the gap is zeroed first. So *dd*
-	leaves the rest of a disk alone, and the holes that *cp* and *qemu-img*
-	skip read as zeros. The mark ends when the handle closes or a second writer
-	opens. Truncating gets EBUSY if another writer is there, and EFBIG beyond
-	the size. If zeroing a gap fails, the handle gets EIO from then on.
+	truncates or allocates beyond the mark, the gap is zeroed first. The mark
+	ends when the handle closes or a second writer opens. Truncating gets EBUSY
+	if another writer is there, and EFBIG beyond the size. If zeroing a gap
+	fails, the handle gets EIO from then on.
+
+	Two kinds of process see the mark as the size. One that has written through
+	a write-only handle sees it in *fstat*, as *dd conv=sparse* needs. One that
+	calls *ftruncate* and closes without writing keeps the mark, as its size and
+	for its later handles, until it ends; *qemu-img* needs that. While the
+	second kind is at work, other processes' mappings and asynchronous or
+	cached reads may end at the mark too.
+
+	These leave old data in their holes unless the mount has *--truncate=erase*:
+
+	- truncating in one program and writing sparsely in the next
+	- *dd conv=sparse* with seek=, or of an input that is all zeros
+	- *qemu-img* outside the PID namespace of the mount's process
+
+	*qemu-img* refuses to preallocate a raw image here. For the parallels format
+	it needs 128 MiB beyond the image, and zeroes them.
 
 *mmap*
-	A shared mapping needs *--cache*, or Linux 6.6.
+	A shared mapping needs *--cache*, or Linux 6.6. *close* does not wait for
+	its pages; *msync* does. *nvmefuse umount*, the end of *run* and a signal
+	have them written out, and fail if any page could not be, then or earlier.
+	*umount*(8) may cut them off, which the log then says.
 
 *errors*
 	NVMe statuses become the errno values of Linux's own driver. A removed
@@ -515,8 +550,13 @@ on the medium. *close* and a plain *sync*(1) promise nothing.
 # WHEN THINGS FAIL
 
 I/O moves to another path, or waits for one. A command is retried up to 5 times
-unless the controller says not to. A signal ends a wait with EINTR if it is
-still going on a second later.
+unless the controller says not to.
+
+A signal ends a wait with EINTR if it is still going on a second later. Stopping
+a program does not. A wait for the page cache or for asynchronous I/O is ended
+only by a signal that kills, or by SIGINT, SIGTERM, SIGHUP or SIGQUIT. No signal
+ends the writing of a mapping's pages, or the kernel's wait for another
+program's write to the same file.
 
 A write that was in flight on a lost connection might still arrive. So it, and
 any write to the same blocks, waits until the old controller has surely ended:

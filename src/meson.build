@@ -31,6 +31,7 @@ core_sources = files(
   'host/passthrough.c',
   'host/queue.c',
   'host/read_back.c',
+  'host/rescan.c',
   'host/retry.c',
   'host/route.c',
   'host/scan.c',

@@ -95,6 +95,7 @@ def test_a_loss_fails_each_open_handle_once_and_is_named(mount, cached, medium):
     assert [errno_of(os.fsync, fd) for fd in (first, second)] == [errno.EIO] * 2
     assert [errno_of(os.fsync, fd) for fd in (first, second, mount.open())] == [0] * 3
     assert lost_ranges(mount) == [(8192, 4096), (MIB, 64 * KIB)]
+    assert "the 4096 bytes at 8192" in mount.product.run("status", mount.path).stdout
     assert "bytes 8192-12287, 1048576-1114111" in mount.log()
     assert "bytes 8192-12287" in mount.umount(status=1).stderr
 

@@ -14,10 +14,10 @@ struct client {
 	struct list link;
 	struct server *server;
 	int fd;
-	struct loop_task status_task; /* on the control thread */
-	struct loop_task return_task;
-	char *status;
+	struct loop_task return_task; /* from the control thread */
 	bool returned;
+	char *status;
+	struct error rescan_error;
 	struct loop_io last_word;
 };
 
@@ -35,15 +35,7 @@ static void answer(const struct client *client, const char *text)
 		sent = transfer(client, LOOP_SENDMSG, text, strlen(text));
 }
 
-static void on_status_wanted(struct loop_task *task)
-{
-	struct client *client = container_of(task, struct client, status_task);
-
-	client->status = server_status(client->server);
-	loop_post(client->server->loop, &client->return_task);
-}
-
-static void on_status_made(struct loop_task *task)
+static void on_return(struct loop_task *task)
 {
 	struct client *client = container_of(task, struct client, return_task);
 
@@ -51,15 +43,51 @@ static void on_status_made(struct loop_task *task)
 	fiber_wake(&client->server->clients_changed);
 }
 
-static void send_status(struct client *client)
+/* @job posts the client's return_task when it has done. */
+static void run_on_control_thread(struct client *client, void (*job)(void *client))
 {
-	client->status_task.run = on_status_wanted;
-	client->return_task.run = on_status_made;
-	loop_post(client->server->host->loop, &client->status_task);
+	client->return_task.run = on_return;
+	client->returned = fiber_start(client->server->host->loop, job, client) != 0;
 	while (!client->returned)
 		fiber_wait(&client->server->clients_changed, NEVER);
+}
+
+static void make_status(void *argument)
+{
+	struct client *client = argument;
+
+	client->status = server_status(client->server);
+	loop_post(client->server->loop, &client->return_task);
+}
+
+static void send_status(struct client *client)
+{
+	run_on_control_thread(client, make_status);
 	answer(client, client->status);
 	free(client->status);
+}
+
+static void rescan(void *argument)
+{
+	struct client *client = argument;
+
+	if (host_rescan(client->server->host, &client->rescan_error) == 0)
+		strcpy(client->rescan_error.text, CONTROL_CLEAN);
+	loop_post(client->server->loop, &client->return_task);
+}
+
+static void send_rescan(struct client *client)
+{
+	struct server *server = client->server;
+	uint64_t expiry;
+
+	error_no_memory(&client->rescan_error);
+	run_on_control_thread(client, rescan);
+	expiry = loop_now(server->loop) + CACHE_SECONDS * SECOND;
+	while (!server->files_are_gone && fs_is_announcing(server->fs) &&
+	       loop_now(server->loop) < expiry)
+		fiber_wait(&server->clients_changed, loop_now(server->loop) + MILLISECOND);
+	answer(client, client->rescan_error.text);
 }
 
 static void send_usage(const struct client *client)
@@ -118,6 +146,8 @@ static void serve(void *argument)
 		send_status(client);
 	else if (request == CONTROL_USAGE)
 		send_usage(client);
+	else if (request == CONTROL_RESCAN)
+		send_rescan(client);
 	else if (request)
 		send_outcome(client);
 	loop_forget(server->loop, client->fd);

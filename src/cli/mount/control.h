@@ -10,6 +10,7 @@
 enum control_request {
 	CONTROL_STATUS = 's', /* the answer is the status as JSON */
 	CONTROL_USAGE = 'u',  /* the numbers of struct fs_usage, in decimal */
+	CONTROL_RESCAN = 'r', /* CONTROL_CLEAN, or what could not be read */
 	CONTROL_AWAIT =
 		'w', /* it comes when the mount has ended: CONTROL_CLEAN, or what was lost */
 	CONTROL_FORCE = 'f', /* the same, and it ends now */

@@ -8,6 +8,7 @@ cli_sources += files(
   'mounting.c',
   'mountpoint.c',
   'options.c',
+  'rescan.c',
   'run.c',
   'server.c',
   'status.c',

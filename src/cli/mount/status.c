@@ -94,6 +94,9 @@ static void print_namespace(const json_object *ns)
 								   ? "ana_state"
 								   : "state"));
 	putchar('\n');
+	json_for_each(range, ns, "lost_ranges")
+		printf("    writes were lost in the %s bytes at %s\n",
+		       json_string_at(range, "length"), json_string_at(range, "offset"));
 }
 
 static void print_status(const json_object *report)
