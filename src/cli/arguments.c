@@ -101,7 +101,7 @@ static void gather(struct arguments *arguments, struct known_options *known)
 static int apply(const struct known_options *known, const struct known_option *option, char *value,
 		 struct error *error)
 {
-	int rc = option_apply(option->spec, option->settings, value, error);
+	int rc = nvme_cli_apply(option->spec, option->settings, value, error);
 
 	if (option_find(host_options, option->spec->name) == option->spec)
 		*known->given |= HOST_OPTION_BIT(option->spec);

@@ -61,6 +61,14 @@ const char *nvme_cli_unabbreviate(const char *start)
 	return found;
 }
 
+int nvme_cli_apply(const struct option_spec *option, void *settings, const char *value,
+		   struct error *error)
+{
+	if (value && strcmp(value, "0") == 0 && option_has_name(option, "queue-size"))
+		return 0;
+	return option_apply(option, settings, value, error);
+}
+
 int target_compose(const char *text, const struct target_parts *parts, struct target *target,
 		   struct error *error)
 {

@@ -21,6 +21,10 @@ extern const struct option_spec meaningless_options[];
 /* The one option of its discovery.conf that begins so, or NULL. Ours make none ambiguous. */
 const char *nvme_cli_unabbreviate(const char *start);
 
+/* As option_apply(), but a queue size of 0 leaves the default. */
+int nvme_cli_apply(const struct option_spec *option, void *settings, const char *value,
+		   struct error *error);
+
 /* Parses a TARGET, and fills in from @parts what it leaves open. */
 int target_compose(const char *text, const struct target_parts *parts, struct target *target,
 		   struct error *error);

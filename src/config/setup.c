@@ -107,15 +107,15 @@ static int apply(struct draft *draft, const struct setup *setup, const struct op
 	int rc;
 
 	if (option_find(target_part_options, option->name))
-		return option_apply(option, &draft->parts, value, error);
+		return nvme_cli_apply(option, &draft->parts, value, error);
 	if (is_overridden(setup, option))
 		return 0;
 	if (option_bears_on_security(option) && !(value && strcmp(value, "none") == 0))
 		draft->has_own_security = true;
-	rc = option_apply(option, &draft->options, value, error);
+	rc = nvme_cli_apply(option, &draft->options, value, error);
 	if (rc || !is_for_whole_mount(option))
 		return rc;
-	return option_apply(option, &draft->whole_mount, value, error);
+	return nvme_cli_apply(option, &draft->whole_mount, value, error);
 }
 
 void draft_set(struct draft *draft, const struct setup *setup, const struct option_spec *option,
@@ -140,6 +140,15 @@ int draft_accept(const struct draft *draft, struct setup *setup, struct error *e
 	return error->code;
 }
 
+/* TLS comes first, and then the controller's proof. A target that needs ours will ask for it. */
+static bool is_more_secure(const struct options *a, const struct options *b)
+{
+	if (security_wants_tls(a) != security_wants_tls(b))
+		return security_wants_tls(a);
+	return keyring_has(&a->security.keys, USE_CONTROLLER_SECRET) &&
+	       !keyring_has(&b->security.keys, USE_CONTROLLER_SECRET);
+}
+
 /* Of two ways to one place only one is used, and never the less secure. */
 static void drop_repetition(struct setup *setup, struct setup_entry *added)
 {
@@ -150,10 +159,15 @@ static void drop_repetition(struct setup *setup, struct setup_entry *added)
 		    !address_equal(&entry->target.address, &added->target.address) ||
 		    !options_same_origin(&entry->options, &added->options))
 			continue;
-		loser = security_is_wanted(&entry->options) ? added : entry;
-		if (security_is_wanted(&loser->options))
-			setup_warn(setup, "this target is at %s:%u too, whose options count",
-				   text_escape(entry->path).string, entry->line);
+		loser = is_more_secure(&added->options, &entry->options) ? entry : added;
+		if (!security_is_wanted(&entry->options))
+			loser = entry;
+		else if (security_is_wanted(&loser->options))
+			setup_warn(setup, "this target is at %s:%u too, %s",
+				   text_escape(entry->path).string, entry->line,
+				   loser == added
+					   ? "whose options count"
+					   : "whose options are less secure and do not count");
 		drop(setup, loser);
 		return;
 	}

@@ -70,9 +70,7 @@ static int parse_io_queues(const char *value, void *field, struct error *error)
 
 static int parse_queue_size(const char *value, void *field, struct error *error)
 {
-	*(unsigned *)field = DEFAULT_QUEUE_SIZE;
-	return strcmp(value, "0") == 0 ? 0
-				       : parse_bounded(value, 2, 1U << CID_SLOT_BITS, field, error);
+	return parse_bounded(value, 2, 1U << CID_SLOT_BITS, field, error);
 }
 
 static int parse_busy_poll(const char *value, void *field, struct error *error)
@@ -194,8 +192,8 @@ const struct option_spec host_options[] = {
 	  NULL, AT(event_loop), "auto|io_uring|epoll" },
 	{ "busy-poll", 0, "MICROSECONDS", "polling before a worker sleeps (100)",
 	  parse_busy_poll, AT(busy_poll) },
-	{ .name = "nr-write-queues", .letter = 'W', .argument = "N" },
-	{ .name = "nr-poll-queues", .letter = 'P', .argument = "N" },
+	{ .name = "nr-write-queues", .letter = 'W', .argument = "N", .parse = parse_unused },
+	{ .name = "nr-poll-queues", .letter = 'P', .argument = "N", .parse = parse_unused },
 	{ .name = "duplicate-connect", .letter = 'D' },
 	{ .name = "keyring", .argument = "NAME", .parse = parse_unused },
 	{ 0 },

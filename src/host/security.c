@@ -176,10 +176,15 @@ bool security_has_key(const struct options *options, const char *subnqn)
 	return rc != -ENOKEY;
 }
 
-bool security_is_wanted(const struct options *options)
+bool security_wants_tls(const struct options *options)
 {
 	const struct security_options *security = &options->security;
 
-	return security->tls || security->concat || security->keys.first || *security->identity ||
-	       is_tuned(options);
+	return security->tls || security->concat || keyring_has(&security->keys, USE_TLS) ||
+	       *security->identity || is_tuned(options);
+}
+
+bool security_is_wanted(const struct options *options)
+{
+	return security_wants_tls(options) || options->security.keys.first;
 }

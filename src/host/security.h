@@ -19,5 +19,7 @@ int security_candidate(const struct options *options, const char *subnqn, unsign
 /* Whether there is any such key. */
 bool security_has_key(const struct options *options, const char *subnqn);
 
+bool security_wants_tls(const struct options *options);
+
 /* Whether the options ask for TLS or have a secret. */
 bool security_is_wanted(const struct options *options);

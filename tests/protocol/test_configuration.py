@@ -7,6 +7,7 @@ from support import wire
 from support.controller import DISCOVERY_NQN, INVALID_FIELD, Subsystem, entry
 from support.keys import HOSTNQN, chap_key, tls_key
 from support.product import NQN
+from support.server import Impostor
 
 OTHER = "nqn.2026-01.org.example:other"
 
@@ -180,6 +181,7 @@ def test_none_means_not_given(product, port, write):
         "-queue-size 16",
         "-Q 0x10 -c 0 -l -2",
         "-d -Q16",
+        "-Q0 -Q16",
         "-d nvme0 -Q16",
         "--host-iface= --queue-size=16",
     ],
@@ -264,3 +266,28 @@ def test_long_options_are_written_as_for_nvme_cli(product, port, option):
     product.run("list", "-quiet", "--re=3", "--no-nb", option, "-hostnqn=client1", port.target)
     assert {queue.digests for queue in port.queues} == {wire.DDGST}
     assert {connect.data[512:520] for connect in port.connects()} == {b"client1\0"}
+
+
+@pytest.mark.parametrize(
+    "first, options",
+    [
+        ("--dhchap-secret={secret}", []),
+        ("", ["--dhchap-secret=nqn.2026-01.org.example:other={secret}"]),
+    ],
+    ids=["secret", "secret for another subsystem"],
+)
+def test_a_repeated_entry_does_not_drop_tls(product, first, options):
+    port = product.keep(Impostor(b""))
+    path = product.directory / "config/nvmefuse/discovery.conf"
+    path.parent.mkdir(parents=True)
+    place, secret = f"-t tcp -a 127.0.0.1 -s {port.port}", chap_key("host")
+    path.write_text(f"{place} {first.format(secret=secret)}\n{place} --tls-key={tls_key()}\n")
+    path.chmod(0o600)
+    words = [option.format(secret=secret) for option in options]
+    assert "queue 0: TLS" in product.error("list", "-v", "--connect-timeout=0.2", *words)
+
+
+@pytest.mark.parametrize("option", ["-W", "-P", "--keyring", "-d"])
+def test_no_option_swallows_tls(product, port, option):
+    product.run("list", port.target, option, "--tls", status=2)
+    assert not port.accepted

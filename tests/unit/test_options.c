@@ -123,8 +123,6 @@ Test(options, values_are_as_nvme_cli_takes_them)
 	cr_assert_str_eq(options.hostnqn, "host");
 	cr_assert_eq(set(&options, "queue-size", "0x20"), 0);
 	cr_assert_eq(options.queue_size, 32);
-	cr_assert_eq(set(&options, "queue-size", "0"), 0);
-	cr_assert_eq(options.queue_size, 128);
 	cr_assert_eq(set(&options, "reconnect-delay", "0"), 0);
 	cr_assert_eq(options.reconnect_delay, 10 * SECOND);
 	cr_assert_eq(set(&options, "ctrl-loss-tmo", "-5"), 0);
