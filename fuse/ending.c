@@ -12,18 +12,6 @@
 /* Programs that keep asking could hide for ever that no page is left among the requests. */
 #define QUIET_ENOUGH SECOND
 
-/* Only such a handle can have a shared mapping, and it is released after that is written out. */
-static bool may_have_dirty_pages(struct device *device)
-{
-	bool is_mappable = false;
-
-	pthread_mutex_lock(&device->mutex);
-	list_for_each(handle, &device->writers, struct handle, writer_link)
-		is_mappable |= handle->access == O_RDWR;
-	pthread_mutex_unlock(&device->mutex);
-	return is_mappable && device->pages_end;
-}
-
 struct write_out {
 	struct loop_task done;
 	struct fs *fs;
@@ -64,7 +52,7 @@ static bool begin_writing_out(struct fs *fs)
 	for (size_t i = 0; i < tree->node_count; i++) {
 		struct device *device = tree->nodes[i]->device;
 
-		if (device && may_have_dirty_pages(device)) {
+		if (device && pages_may_be_dirty(device, 0)) {
 			write_out(device);
 			is_needed = true;
 		}

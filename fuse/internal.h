@@ -102,6 +102,7 @@ struct request {
 	bool fills_gap; /* it zeroes more than the kernel knows of */
 	struct page_drop *page_drop;
 	int access;		 /* of an OPEN */
+	uint64_t new_end;	 /* of a truncation */
 	struct loop_timer timer; /* for whatever else it waits for */
 
 	struct loop_io reply;
@@ -172,6 +173,7 @@ struct timespec calendar_time(uint64_t loop_time);
 
 /* pages.c. The last ends with reply_to_write(), once no page shows what was there before. */
 void pages_may_exist(struct device *device, uint64_t end);
+bool pages_may_be_dirty(struct device *device, uint64_t from);
 void pages_begin_io(struct request *request);
 void pages_end_io(struct request *request);
 void pages_after_write(struct request *request, int result);

@@ -105,7 +105,8 @@ void reply_to_write(struct request *request, int result)
 	} else if (request->opcode == FUSE_SETATTR) {
 		fill_attributes(request->channel->fs, request->device->file,
 				&request->reply_body.attr);
-		request->reply_body.attr.attr.size = mark_size_after_truncating(request->device);
+		request->reply_body.attr.attr.size =
+			mark_size_after_truncating(request->device, request->new_end);
 		size = sizeof(request->reply_body.attr);
 	}
 	request_reply(request, with_losses(request, result), &request->reply_body, size);

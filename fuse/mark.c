@@ -172,6 +172,9 @@ int mark_truncate(struct request *request, bool is_ftruncate)
 
 	pthread_mutex_lock(&request->device->mutex);
 	rc = truncate_locked(request, is_ftruncate);
+	/* The kernel does not keep a handle open for a request that came without it. */
+	if (!is_ftruncate)
+		request->handle = NULL;
 	pthread_mutex_unlock(&request->device->mutex);
 	return rc;
 }
@@ -263,13 +266,16 @@ struct size_view mark_size_for(struct device *device, uint32_t thread, bool with
 	return view;
 }
 
-uint64_t mark_size_after_truncating(struct device *device)
+/* Dirty pages beyond the new end would come back later, and only a smaller size discards them. */
+uint64_t mark_size_after_truncating(struct device *device, uint64_t new_end)
 {
 	uint64_t size = block_device_size(device->ns);
+	bool discards_pages = pages_may_be_dirty(device, new_end);
 
 	pthread_mutex_lock(&device->mutex);
-	if (device->mark.kind == MARK_OF_PROCESS && !list_empty(&device->writers)) {
-		size = MIN(size, device->mark.offset);
+	if (discards_pages ||
+	    (device->mark.kind == MARK_OF_PROCESS && !list_empty(&device->writers))) {
+		size = MIN(size, new_end);
 		lend_kernels_size(device);
 	}
 	pthread_mutex_unlock(&device->mutex);

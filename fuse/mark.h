@@ -57,7 +57,7 @@ void mark_remove_handle(struct handle *handle);
 /* The size for GETATTR, which carries a handle for lseek() and read() but not for fstat(). */
 struct size_view mark_size_for(struct device *device, uint32_t thread, bool with_handle,
 			       uint64_t now);
-uint64_t mark_size_after_truncating(struct device *device);
+uint64_t mark_size_after_truncating(struct device *device, uint64_t new_end);
 
 /* Where a read that bypasses the page cache finds the end of the file. */
 uint64_t mark_end_of_reading(struct device *device, uint32_t thread);

@@ -88,7 +88,8 @@ static bool keeps_pages(struct device *device)
 	if (device->fs->options.cache)
 		return true;
 	/* The opener must not wait for the pages of another program's mapping. */
-	return device->page_io_count && notify_drop_pages(device, 0, 0, NULL, NULL);
+	return (device->page_io_count || pages_may_be_dirty(device, 0)) &&
+	       notify_drop_pages(device, 0, 0, NULL, NULL);
 }
 
 static int open_device(struct channel *channel, struct device *device, uint32_t opener, int access,

@@ -28,6 +28,18 @@ void pages_may_exist(struct device *device, uint64_t end)
 		continue;
 }
 
+/* Only such a handle can have a shared mapping, and it is released after that is written out. */
+bool pages_may_be_dirty(struct device *device, uint64_t from)
+{
+	bool is_mappable = false;
+
+	pthread_mutex_lock(&device->mutex);
+	list_for_each(handle, &device->writers, struct handle, writer_link)
+		is_mappable |= handle->access == O_RDWR;
+	pthread_mutex_unlock(&device->mutex);
+	return is_mappable && device->pages_end > from;
+}
+
 void pages_begin_io(struct request *request)
 {
 	request->for_pages = true;

@@ -25,6 +25,7 @@ void serve_truncate(struct channel *channel, const struct fuse_in_header *header
 	request->block.op = BLOCK_WRITE;
 	request->block.ns = request->device->ns;
 	request->block.offset = in->size;
+	request->new_end = in->size;
 	request->block.done = on_written;
 	request->timer.fire = on_truncate_timer;
 	if (in->size > block_device_size(request->block.ns))

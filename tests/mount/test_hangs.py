@@ -178,3 +178,11 @@ def test_the_mount_works_on_without_its_second_process(product, port):
     os.pwrite(fd, b"new", MIB)
     assert os.pread(fd, 1, 0) == b"\0"
     mount.umount()
+
+
+@pytest.mark.parametrize("options", [(), ("--cache",)])
+def test_an_opener_does_not_wait_for_anothers_dirty_pages(product, port, options):
+    mount = product.mount(port.target, *options)
+    start_script(product, MAP_WRITE_AND_STAY, mount.file)
+    with stalled(port, wire.WRITE):
+        assert ends(product.spawn("sh", "-c", f"true <{mount.file}"))

@@ -3,12 +3,14 @@ import errno
 import mmap
 import os
 import subprocess
+import threading
+import time
 
 import pytest
 
 from support import wire
 from support.controller import io
-from support.product import MIB, errno_of, in_background, wait_for
+from support.product import MIB, errno_of, in_background, sh, wait_for
 from support.programs import python
 
 OLD = b"\xee"
@@ -132,3 +134,47 @@ def test_erase_zeroes_all_after_the_new_end(product, options):
         os.ftruncate(fd, size)
         check(kept)
     assert os.fstat(fd).st_size == SIZE
+
+
+MAPPED = """
+import mmap, os, sys
+fd = os.open(sys.argv[1], os.O_RDWR)
+pages = mmap.mmap(fd, 16 << 20)
+"""
+
+
+@pytest.mark.parametrize("options", [(), ("--cache",), ("--truncate=erase",)])
+def test_truncation_discards_dirty_pages(product, options):
+    disk = product.disk_file()
+    mount = product.mount(product.target(disk).address, *options)
+    dirty = "pages[8192] = pages[12 << 20] = 1\n"
+    script = dirty + "os.ftruncate(fd, 0); os.ftruncate(fd, 1 << 20); os.fsync(fd)"
+    sh(*python(MAPPED + script, mount.file))
+    mount.umount()
+    rest = b"\0" if "--truncate=erase" in options else OLD
+    assert disk.read_bytes() == bytes(MIB).ljust(SIZE, rest)
+
+
+def test_truncating_by_name_does_not_use_a_freed_handle(product, port):
+    mount = product.mount(port.target)
+    go, fds = threading.Event(), []
+
+    def fail_later(command):
+        go.wait()
+        command.complete(0x280 | wire.DNR)
+
+    def open_and_extend():
+        fds.append(os.open(mount.file, os.O_WRONLY | os.O_TRUNC))
+        return errno_of(os.truncate, mount.file, MIB)
+
+    port.once(io(wire.WRITE_ZEROES), fail_later)
+    extending = in_background(open_and_extend)
+    try:
+        wait_for(lambda: port.seen(wire.WRITE_ZEROES), 5)
+        os.close(fds[0])
+        time.sleep(0.2)
+        later = [mount.open(flags=os.O_RDONLY) for _ in range(200)]
+    finally:
+        go.set()
+    assert extending.result()
+    assert not any(errno_of(os.fsync, fd) for fd in later)
