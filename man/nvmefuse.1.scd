@@ -423,7 +423,8 @@ discovery:
   address or a bad value, unless it has security options: that is an error.
 - A JSON member that we do not know is skipped with a note, unless its name
   suggests security. That is an error, as is an unknown option.
-- Of two entries for one path, the first with TLS or a secret counts.
+- Of two entries for one path, the first with TLS counts, or else with the
+  controller's secret, or else with ours.
 
 ## fstab
 
@@ -507,11 +508,15 @@ backslashes are written as \\xNN. In names, so are slashes and a leading dot.
 	calls *ftruncate* and closes without writing keeps the mark, as its size and
 	for its later handles, until it ends; *qemu-img* needs that. While the
 	second kind is at work, other processes' mappings and asynchronous or
-	cached reads may end at the mark too.
+	cached reads may end at the mark too. So they may for 0.1 seconds after a
+	truncation that has to discard a mapping's pages. If the mount is not at its
+	first path, that lasts until the next *stat* or *open*.
 
 	These leave old data in their holes unless the mount has *--truncate=erase*:
 
+	- truncating by name or with O_TRUNC, and writing sparsely through a later handle
 	- truncating in one program and writing sparsely in the next
+	- a sparse copy during which anything else opens the file to write, even *touch*
 	- *dd conv=sparse* with seek=, or of an input that is all zeros
 	- *qemu-img* outside the PID namespace of the mount's process
 
@@ -522,7 +527,8 @@ backslashes are written as \\xNN. In names, so are slashes and a leading dot.
 	A shared mapping needs *--cache*, or Linux 6.6. *close* does not wait for
 	its pages; *msync* does. *nvmefuse umount*, the end of *run* and a signal
 	have them written out, and fail if any page could not be, then or earlier.
-	*umount*(8) may cut them off, which the log then says.
+	*umount*(8) may cut them off, which the log then says; with *--cache* it says
+	so too if a lazy unmount has left a file open for reading and writing.
 
 *errors*
 	NVMe statuses become the errno values of Linux's own driver. A removed

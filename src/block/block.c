@@ -134,6 +134,8 @@ static void write_back(struct piece *piece, uint64_t checksum_before)
 		.data = piece->bounce,
 		.is_merged = true,
 		.checksum_before = checksum_before,
+		.changed = { MAX(command->offset, operation->request->offset),
+			     MIN(command->offset + command->length, operation->end) },
 		.cancelled = command->cancelled,
 		.done = on_piece_done,
 	};

@@ -31,15 +31,14 @@ static void add_hex(json_object *object, const char *key, const uint8_t *bytes, 
 static void add_losses(json_object *object, struct ns *ns)
 {
 	struct lost_ranges ranges = losses_ranges(&ns->losses);
-	uint64_t block_size = ns->identity.block_size;
 	json_object *array = json_add_array(object, "lost_ranges");
 
 	json_add_number(object, "write_losses", ns->losses.events);
-	for (const struct block_range *lost = ranges.list; ranges.count--; lost++) {
+	for (const struct extent *lost = ranges.list; ranges.count--; lost++) {
 		json_object *range = json_append_object(array);
 
-		json_add_number(range, "offset", lost->start * block_size);
-		json_add_number(range, "length", (lost->end - lost->start) * block_size);
+		json_add_number(range, "offset", lost->start);
+		json_add_number(range, "length", lost->end - lost->start);
 	}
 }
 

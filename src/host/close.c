@@ -95,7 +95,7 @@ static void tell_of_losses(const struct tally *damaged, struct error *error)
 	error_prefix(error, "%s%s lost acknowledged writes%s%.400s; ",
 		     ns_name(damaged->first).string, damaged->count > 1 ? " and others" : "",
 		     ranges.count ? ", in " : "",
-		     ranges.count ? ns_describe_ranges(damaged->first, &ranges).string : "");
+		     ranges.count ? lost_ranges_text(&ranges).string : "");
 }
 
 static int account(void *argument)

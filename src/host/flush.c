@@ -9,64 +9,58 @@
 /* How many ranges a message names. */
 #define SHOWN_RANGES 8
 
+/* Of two Flushes at once, only one hears of a failed write-back. Its answer is due with ours. */
+#define RIVAL_WAIT SECOND
+
 struct path_flush {
 	struct ns_command command;
 	struct ns_flush *flush;
+	struct list link;
+	uint64_t number;
 };
 
-struct text ns_describe_ranges(const struct ns *ns, const struct lost_ranges *ranges)
+struct text lost_ranges_text(const struct lost_ranges *ranges)
 {
-	uint64_t block_size = ns->identity.block_size;
 	struct text text = { "bytes" };
 	char *end = text.string + strlen(text.string);
 
 	for (unsigned i = 0; i < MIN(ranges->count, SHOWN_RANGES); i++)
-		end += sprintf(end, "%s %" PRIu64 "-%" PRIu64, i ? "," : "",
-			       ranges->list[i].start * block_size,
-			       ranges->list[i].end * block_size - 1);
+		end += sprintf(end, "%s %" PRIu64 "-%" PRIu64, i ? "," : "", ranges->list[i].start,
+			       ranges->list[i].end - 1);
 	if (ranges->count > SHOWN_RANGES)
-		sprintf(end, " and more up to %" PRIu64,
-			ranges->list[ranges->count - 1].end * block_size - 1);
+		sprintf(end, " and more up to %" PRIu64, ranges->list[ranges->count - 1].end - 1);
 	return text;
 }
 
 void ns_lose(struct ns *ns, const struct lost_ranges *ranges, const char *cause)
 {
 	host_log(ns->subsystem->host, LOG_ERR, "%s: %s, in %s; write them again",
-		 ns_name(ns).string, cause, ns_describe_ranges(ns, ranges).string);
+		 ns_name(ns).string, cause, lost_ranges_text(ranges).string);
 	losses_add(&ns->losses, ranges);
 }
 
-void ns_lose_to_flush(struct ns *ns, const struct log_snapshot *snapshot, uint16_t status)
+/* It takes along what was written while it ran. Writes still under way are sent again. */
+void ns_lose_to_flush(struct ns *ns, uint16_t status)
 {
+	struct extent span;
 	char cause[256];
 
+	ns->flushes.failures++;
+	span = write_log_snapshot(&ns->log).span;
+	if (!span.end)
+		return;
 	snprintf(cause, sizeof(cause), "Flush failed with %.100s, so writes may be lost",
 		 status_describe(status, true).string);
-	ns_lose(ns, &(struct lost_ranges){ .list = { snapshot->span }, .count = 1 }, cause);
+	ns_lose(ns, &(struct lost_ranges){ .list = { span }, .count = 1 }, cause);
 }
 
-/*
- * A target that keeps its cache in an operating system's tells of a failed write-back only once.
- * The next Flush succeeds and reads still find the data, so that first word is all that we get.
- */
 enum flush_outcome flush_outcome(const struct ns_command *command)
 {
 	if (!command->result)
 		return command->retries ? FLUSH_DOUBTFUL : FLUSH_DONE;
 	if (command->result == -EHOSTDOWN || status_is_path_error(command->status))
 		return FLUSH_DOUBTFUL;
-	switch (status_code(command->status)) {
-	case SC_SUCCESS:
-	case SC_INVALID_NAMESPACE:
-	case SC_NAMESPACE_NOT_READY:
-	case SC_RESERVATION_CONFLICT:
-	case SC_TRANSIENT_TRANSPORT_ERROR:
-	case SC_AUTHENTICATION_REQUIRED:
-		return FLUSH_FAILED;
-	default:
-		return FLUSH_LOST;
-	}
+	return status_is_refusal(command->status) || !command->status ? FLUSH_FAILED : FLUSH_LOST;
 }
 
 bool ns_doubt(struct ns *ns, uint64_t paths)
@@ -118,11 +112,30 @@ static void leave_to_read_back(struct ns_flush *flush)
 	loop_defer(flush->worker->loop, &flush->task);
 }
 
+static bool rivals_are_unanswered(struct ns_flush *flush)
+{
+	struct flushes *flushes = &flush->ns->flushes;
+	bool unanswered;
+
+	pthread_mutex_lock(&flushes->mutex);
+	if (!flush->last_rival)
+		flush->last_rival = flushes->sent;
+	unanswered = !list_empty(&flushes->unanswered) &&
+		     container_of(flushes->unanswered.next, struct path_flush, link)->number <=
+			     flush->last_rival;
+	flushes->is_awaited |= unanswered;
+	pthread_mutex_unlock(&flushes->mutex);
+	return unanswered;
+}
+
 static void conclude(struct loop_task *task)
 {
 	struct ns_flush *flush = container_of(task, struct ns_flush, task);
 
-	if (flush->result || write_log_flushed(&flush->ns->log, &flush->snapshot.mark))
+	if (!flush->result && loop_now(flush->worker->loop) < flush->rivals_until &&
+	    rivals_are_unanswered(flush))
+		worker_park(flush->worker, task, flush->rivals_until);
+	else if (flush->result || write_log_flushed(&flush->ns->log, &flush->snapshot.mark))
 		finish(flush, flush->result);
 	else
 		leave_to_read_back(flush);
@@ -135,7 +148,7 @@ static void weigh(struct ns_flush *flush, const struct ns_command *command)
 	if (outcome == FLUSH_DOUBTFUL && command->only) {
 		ns_doubt(flush->ns, command->only);
 	} else if (outcome == FLUSH_LOST && command->only) {
-		ns_lose_to_flush(flush->ns, &flush->snapshot, command->status);
+		ns_lose_to_flush(flush->ns, command->status);
 		flush->result = command->result;
 		flush->reports_loss = true;
 	} else if (!flush->result) {
@@ -147,9 +160,19 @@ static void on_path_flushed(struct ns_command *command)
 {
 	struct path_flush *sent = container_of(command, struct path_flush, command);
 	struct ns_flush *flush = sent->flush;
+	struct flushes *flushes = &flush->ns->flushes;
+	bool is_awaited;
 
 	weigh(flush, command);
+	pthread_mutex_lock(&flushes->mutex);
+	list_remove(&sent->link);
+	is_awaited = flushes->is_awaited;
+	flushes->is_awaited = false;
+	pthread_mutex_unlock(&flushes->mutex);
+	if (is_awaited)
+		host_kick(flush->worker->host);
 	pool_put(&flush->worker->pool, sent, sizeof(*sent));
+	flush->rivals_until = loop_now(flush->worker->loop) + RIVAL_WAIT;
 	if (--flush->in_flight == 0)
 		conclude(&flush->task);
 }
@@ -157,6 +180,7 @@ static void on_path_flushed(struct ns_command *command)
 static void flush_path(struct ns_flush *flush, uint64_t only)
 {
 	struct path_flush *sent = pool_get(&flush->worker->pool, sizeof(*sent));
+	struct flushes *flushes = &flush->ns->flushes;
 
 	if (!sent) {
 		flush->result = -ENOMEM;
@@ -168,13 +192,24 @@ static void flush_path(struct ns_flush *flush, uint64_t only)
 						  .cancelled = flush->cancelled,
 						  .done = on_path_flushed },
 				     .flush = flush };
+	pthread_mutex_lock(&flushes->mutex);
+	sent->number = ++flushes->sent;
+	list_append(&flushes->unanswered, &sent->link);
+	pthread_mutex_unlock(&flushes->mutex);
 	flush->in_flight++;
 	ns_submit(flush->worker, &sent->command);
+}
+
+void flushes_init(struct flushes *flushes)
+{
+	pthread_mutex_init(&flushes->mutex, NULL);
+	list_init(&flushes->unanswered);
 }
 
 void ns_flush(struct worker *worker, struct ns_flush *flush)
 {
 	flush->worker = worker;
+	flush->last_rival = 0;
 	flush->snapshot = write_log_snapshot(&flush->ns->log);
 	if (flush->snapshot.in_doubt) {
 		leave_to_read_back(flush);
@@ -244,11 +279,11 @@ void ns_log_write(const struct ns_command *command, unsigned path, bool is_volat
 		.data = command->data,
 		.checksum_before = command->checksum_before,
 	};
+	struct extent whole = { command->offset, command->offset + command->length };
 	enum flush_need need;
 
-	if (acknowledged && !command->is_merged)
-		losses_overwritten(&ns->losses,
-				   (struct block_range){ write.lba, write.lba + write.blocks });
+	if (acknowledged)
+		losses_overwritten(&ns->losses, command->is_merged ? command->changed : whole);
 	/* FUA makes no difference, since some targets ignore it. */
 	if (!(is_volatile && acknowledged) && !ns->log.has_writes)
 		return;

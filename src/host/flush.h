@@ -7,6 +7,17 @@
 #include "host/losses.h"
 #include "host/ns_command.h"
 
+/* A namespace's Flush commands that await their answers, oldest first. */
+struct flushes {
+	pthread_mutex_t mutex;
+	struct list unanswered;
+	uint64_t sent;
+	bool is_awaited;
+	_Atomic uint64_t failures; /* that may have cost data */
+};
+
+void flushes_init(struct flushes *flushes);
+
 struct ns_flush {
 	/* Set by the caller, with the rest zeroed. */
 	struct ns *ns;
@@ -20,6 +31,8 @@ struct ns_flush {
 	struct worker *worker;
 	struct log_snapshot snapshot;
 	unsigned in_flight;
+	uint64_t last_rival; /* of the commands that were sent before ours had its answer */
+	uint64_t rivals_until;
 	uint64_t read_back_failures;
 	struct loop_task task;
 };
@@ -58,7 +71,7 @@ enum flush_outcome flush_outcome(const struct ns_command *command);
 
 /* Enters and logs a loss. @cause follows "NAME: ", and the ranges follow it. */
 void ns_lose(struct ns *ns, const struct lost_ranges *ranges, const char *cause);
-void ns_lose_to_flush(struct ns *ns, const struct log_snapshot *snapshot, uint16_t status);
+void ns_lose_to_flush(struct ns *ns, uint16_t status);
 
 /* "bytes 0-4095, 8192-12287" */
-struct text ns_describe_ranges(const struct ns *ns, const struct lost_ranges *ranges);
+struct text lost_ranges_text(const struct lost_ranges *ranges);

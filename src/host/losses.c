@@ -1,47 +1,57 @@
 #include "host/losses.h"
 
+#include <stdlib.h>
 #include <string.h>
 
-/* Puts @count ranges in the place of those from @first up to @last. */
-static void replace(struct lost_ranges *ranges, unsigned first, unsigned last,
-		    const struct block_range *with, unsigned count)
-{
-	struct block_range *list = ranges->list;
+#define MAX_KEPT_RANGES 16384
 
-	memmove(list + first + count, list + last, (ranges->count - last) * sizeof(*list));
+/* In ascending order, with room for one more than the limit. */
+struct range_set {
+	struct extent *list;
+	unsigned *count;
+	unsigned limit;
+};
+
+/* Puts @count ranges in the place of those from @first up to @last. */
+static void replace(struct range_set *ranges, unsigned first, unsigned last,
+		    const struct extent *with, unsigned count)
+{
+	struct extent *list = ranges->list;
+
+	memmove(list + first + count, list + last, (*ranges->count - last) * sizeof(*list));
 	memcpy(list + first, with, count * sizeof(*list));
-	ranges->count = ranges->count - (last - first) + count;
+	*ranges->count = *ranges->count - (last - first) + count;
 }
 
-static void keep_to_limit(struct lost_ranges *ranges)
+static void keep_to_limit(struct range_set *ranges)
 {
-	const struct block_range *list = ranges->list;
-	struct block_range joined;
+	const struct extent *list = ranges->list;
+	struct extent joined;
 	unsigned nearest = 0;
 
-	if (ranges->count <= MAX_LOST_RANGES)
+	if (*ranges->count <= ranges->limit)
 		return;
-	for (unsigned i = 1; i + 1 < ranges->count; i++) {
+	for (unsigned i = 1; i + 1 < *ranges->count; i++) {
 		if (list[i + 1].start - list[i].end < list[nearest + 1].start - list[nearest].end)
 			nearest = i;
 	}
-	joined = (struct block_range){ list[nearest].start, list[nearest + 1].end };
+	joined = (struct extent){ list[nearest].start, list[nearest + 1].end };
 	replace(ranges, nearest, nearest + 2, &joined, 1);
 }
 
 /* Finds those that overlap or touch @range. */
-static void find(const struct lost_ranges *ranges, struct block_range range, unsigned *first,
+static void find(const struct range_set *ranges, struct extent range, unsigned *first,
 		 unsigned *last)
 {
 	*first = 0;
-	while (*first < ranges->count && ranges->list[*first].end < range.start)
+	while (*first < *ranges->count && ranges->list[*first].end < range.start)
 		++*first;
 	*last = *first;
-	while (*last < ranges->count && ranges->list[*last].start <= range.end)
+	while (*last < *ranges->count && ranges->list[*last].start <= range.end)
 		++*last;
 }
 
-void lost_ranges_add(struct lost_ranges *ranges, struct block_range range)
+static void add(struct range_set *ranges, struct extent range)
 {
 	unsigned first;
 	unsigned last;
@@ -55,9 +65,9 @@ void lost_ranges_add(struct lost_ranges *ranges, struct block_range range)
 	keep_to_limit(ranges);
 }
 
-static void subtract(struct lost_ranges *ranges, struct block_range range)
+static void subtract(struct range_set *ranges, struct extent range)
 {
-	struct block_range rest[2];
+	struct extent rest[2];
 	unsigned count = 0;
 	unsigned first;
 	unsigned last;
@@ -66,45 +76,81 @@ static void subtract(struct lost_ranges *ranges, struct block_range range)
 	if (first == last)
 		return;
 	if (ranges->list[first].start < range.start)
-		rest[count++] = (struct block_range){ ranges->list[first].start, range.start };
+		rest[count++] = (struct extent){ ranges->list[first].start, range.start };
 	if (ranges->list[last - 1].end > range.end)
-		rest[count++] = (struct block_range){ range.end, ranges->list[last - 1].end };
+		rest[count++] = (struct extent){ range.end, ranges->list[last - 1].end };
 	replace(ranges, first, last, rest, count);
 	keep_to_limit(ranges);
 }
 
+void lost_ranges_add(struct lost_ranges *ranges, struct extent range)
+{
+	add(&(struct range_set){ ranges->list, &ranges->count, MAX_LOST_RANGES }, range);
+}
+
+static struct range_set set_of(struct losses *losses)
+{
+	return (struct range_set){ losses->list, &losses->count, losses->limit };
+}
+
 void losses_init(struct losses *losses)
 {
-	*losses = (struct losses){ 0 };
+	*losses = (struct losses){ .list = losses->spare, .limit = ARRAY_SIZE(losses->spare) - 1 };
 	pthread_mutex_init(&losses->mutex, NULL);
+}
+
+void losses_destroy(struct losses *losses)
+{
+	if (losses->list != losses->spare)
+		free(losses->list);
+}
+
+static void make_room(struct losses *losses)
+{
+	struct extent *list = losses->list == losses->spare
+				      ? malloc((MAX_KEPT_RANGES + 1) * sizeof(*list))
+				      : NULL;
+
+	if (!list)
+		return;
+	losses->list = memcpy(list, losses->spare, sizeof(losses->spare));
+	losses->limit = MAX_KEPT_RANGES;
 }
 
 void losses_add(struct losses *losses, const struct lost_ranges *ranges)
 {
+	struct range_set set;
+
 	pthread_mutex_lock(&losses->mutex);
+	make_room(losses);
+	set = set_of(losses);
 	for (unsigned i = 0; i < ranges->count; i++)
-		lost_ranges_add(&losses->ranges, ranges->list[i]);
-	losses->has_ranges = losses->ranges.count;
+		add(&set, ranges->list[i]);
+	losses->has_ranges = losses->count;
 	losses->events++;
 	pthread_mutex_unlock(&losses->mutex);
 }
 
-void losses_overwritten(struct losses *losses, struct block_range range)
+void losses_overwritten(struct losses *losses, struct extent range)
 {
+	struct range_set set;
+
 	if (!losses->has_ranges)
 		return;
 	pthread_mutex_lock(&losses->mutex);
-	subtract(&losses->ranges, range);
-	losses->has_ranges = losses->ranges.count;
+	set = set_of(losses);
+	subtract(&set, range);
+	losses->has_ranges = losses->count;
 	pthread_mutex_unlock(&losses->mutex);
 }
 
 struct lost_ranges losses_ranges(struct losses *losses)
 {
-	struct lost_ranges ranges;
+	struct lost_ranges ranges = { 0 };
 
 	pthread_mutex_lock(&losses->mutex);
-	ranges = losses->ranges;
+	for (unsigned i = 0; i < losses->count; i++)
+		lost_ranges_add(&ranges, losses->list[i]);
 	pthread_mutex_unlock(&losses->mutex);
 	return ranges;
 }

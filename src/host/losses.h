@@ -7,25 +7,32 @@
 
 /* In ascending order. Where there would be too many, neighbours are joined over their gap. */
 struct lost_ranges {
-	struct block_range list[MAX_LOST_RANGES + 1];
+	struct extent list[MAX_LOST_RANGES + 1];
 	unsigned count;
 };
 
 struct losses {
 	pthread_mutex_t mutex;
-	struct lost_ranges ranges; /* that have not been written again */
+	/* What has not been written again. Rewriting in any order can split it a long way. */
+	struct extent *list;
+	unsigned count;
+	unsigned limit;
+	struct extent spare[2]; /* the list, until there is memory for a long one */
 	atomic_bool has_ranges;
 	_Atomic uint64_t events;
 	_Atomic uint64_t reported; /* how many of the events some caller has been told of */
 };
 
-void lost_ranges_add(struct lost_ranges *ranges, struct block_range range);
+void lost_ranges_add(struct lost_ranges *ranges, struct extent range);
 
 void losses_init(struct losses *losses);
+void losses_destroy(struct losses *losses);
 
 /* One event. */
 void losses_add(struct losses *losses, const struct lost_ranges *ranges);
-void losses_overwritten(struct losses *losses, struct block_range range);
+void losses_overwritten(struct losses *losses, struct extent range);
+
+/* A summary. */
 struct lost_ranges losses_ranges(struct losses *losses);
 
 /* Whether there are events beyond *@seen, which is brought up to date. */

@@ -142,6 +142,7 @@ static struct ns *create(struct ctrl *ctrl, uint32_t nsid, const struct ns_info 
 	memcpy(ns->serial, ctrl->admin.info.serial, sizeof(ns->serial));
 	write_log_init(&ns->log, ns->identity.block_size, &subsystem->host->log_memory);
 	losses_init(&ns->losses);
+	flushes_init(&ns->flushes);
 	read_back_init(&ns->read_back);
 	background_flush_init(&ns->background_flush, ns);
 	range_lock_init(&ns->own_lock);
@@ -304,5 +305,6 @@ void ns_publish(struct ns *ns)
 void ns_destroy(struct ns *ns)
 {
 	write_log_destroy(&ns->log);
+	losses_destroy(&ns->losses);
 	free(ns);
 }

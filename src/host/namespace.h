@@ -38,6 +38,7 @@ struct ns {
 	struct write_log log;
 	struct losses losses;
 	_Atomic uint64_t losses_seen; /* by the library's callers, who have no handles */
+	struct flushes flushes;
 	struct read_back read_back;
 	struct background_flush background_flush;
 	atomic_bool zeroes_refused;

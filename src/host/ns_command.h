@@ -2,6 +2,7 @@
 #pragma once
 
 #include "host/queue.h"
+#include "host/write_log.h"
 
 struct ns;
 struct worker;
@@ -17,6 +18,7 @@ struct ns_command {
 	uint64_t only;	/* if not 0, a path: without it the result is -EHOSTDOWN at once */
 	bool is_merged; /* a block that was read and changed in part */
 	uint64_t checksum_before;
+	struct extent changed;	      /* with those two: the part */
 	const atomic_bool *cancelled; /* optional; looked at while the command waits */
 	void (*done)(struct ns_command *command);
 
@@ -31,7 +33,8 @@ struct ns_command {
 	struct lane *lane;
 	struct loop_task task; /* to wait, and to move between workers */
 	uint64_t not_before;
-	uint64_t avoid; /* paths that have just refused it */
+	uint64_t avoid;		 /* paths that have just refused it */
+	uint64_t flush_failures; /* the namespace's, when it was sent */
 	unsigned retries;
 	unsigned losses;
 	unsigned path_errors;

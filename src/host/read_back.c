@@ -17,6 +17,8 @@
 /* After this many attempts, paths that keep failing are neither waited for nor flushed. */
 #define THOROUGH_ATTEMPTS 2
 
+#define REFUSAL_PAUSE (100 * MILLISECOND)
+
 #define BATCH_READS 64
 #define BATCH_BLOCKS (MAX_SUSPECTS / 2)
 #define BATCH_SIZE (4 * MIB)
@@ -32,7 +34,8 @@ struct attempt {
 	struct ns *ns;
 	struct worker *worker;
 	unsigned path;
-	unsigned retries; /* that the attempts' last commands had used up */
+	unsigned timeouts; /* of all the attempts */
+	bool was_refused;
 	struct log_snapshot snapshot;
 	struct lost_ranges lost;
 
@@ -124,10 +127,10 @@ static unsigned read_batch(struct attempt *attempt)
 	return count;
 }
 
-/* Whether the failure is the path's or the host's, and so says nothing of the blocks. */
+/* Whether the failure is not the medium's, and so says nothing of the blocks. */
 static bool is_interrupted(const struct ns_command *command)
 {
-	return command->result && (!command->status || status_is_path_error(command->status));
+	return command->result && (!command->status || status_is_refusal(command->status));
 }
 
 /* A block that cannot be read is suspect too: a later write may yet have made up for it. */
@@ -175,6 +178,13 @@ static void await_writes_to(struct attempt *attempt, uint64_t lba)
 	range_release(ns->write_lock, &attempt->barrier);
 }
 
+static struct extent extent_of(const struct attempt *attempt, uint64_t lba, uint64_t blocks)
+{
+	uint64_t block_size = attempt->ns->identity.block_size;
+
+	return (struct extent){ lba * block_size, (lba + blocks) * block_size };
+}
+
 static void judge_suspects(struct attempt *attempt)
 {
 	struct suspects *suspects = &attempt->suspects;
@@ -184,16 +194,15 @@ static void judge_suspects(struct attempt *attempt)
 		await_writes_to(attempt, suspects->list[i].lba);
 	suspects_excuse(suspects, &attempt->ns->log);
 	for (size_t i = 0; i < suspects->count; i++) {
-		uint64_t lba = suspects->list[i].lba;
-
-		lost_ranges_add(&attempt->lost, (struct block_range){ lba, lba + 1 });
+		lost_ranges_add(&attempt->lost, extent_of(attempt, suspects->list[i].lba, 1));
 	}
 	suspects->count = 0;
 }
 
 static int give_up_on(struct attempt *attempt, const struct ns_command *command)
 {
-	attempt->retries += command->retries;
+	attempt->timeouts += command->status ? 0 : command->retries;
+	attempt->was_refused = command->status;
 	return command->result ? command->result : -EIO;
 }
 
@@ -217,6 +226,8 @@ static int read_all(struct attempt *attempt)
 static void enter_losses(struct attempt *attempt)
 {
 	struct lost_ranges unchecked = { .list = { attempt->snapshot.unrecorded }, .count = 1 };
+	struct log_mark now = write_log_snapshot(&attempt->ns->log).mark;
+	const struct write_record *later;
 
 	if (attempt->lost.count)
 		ns_lose(attempt->ns, &attempt->lost,
@@ -224,6 +235,12 @@ static void enter_losses(struct attempt *attempt)
 	if (unchecked.list[0].end)
 		ns_lose(attempt->ns, &unchecked,
 			"a controller was lost with more unflushed writes than we can check");
+	/* What was written while we read has made up for its part. */
+	while (attempt->lost.count && (later = write_log_next(&attempt->cursor, &now))) {
+		if (!(later->flags & (RECORD_UNSURE | RECORD_MERGED)))
+			losses_overwritten(&attempt->ns->losses,
+					   extent_of(attempt, later->lba, later->blocks));
+	}
 }
 
 /* Returns 0, or the failure, with *@final set if another attempt would not help. */
@@ -237,7 +254,7 @@ static int flush_through(struct attempt *attempt, unsigned path, bool *final)
 	await_all(attempt);
 	outcome = flush_outcome(command);
 	if (outcome == FLUSH_LOST)
-		ns_lose_to_flush(attempt->ns, &attempt->snapshot, command->status);
+		ns_lose_to_flush(attempt->ns, command->status);
 	*final = outcome == FLUSH_LOST || outcome == FLUSH_FAILED;
 	return outcome == FLUSH_DONE ? 0 : give_up_on(attempt, command);
 }
@@ -275,9 +292,11 @@ static int await_paths(struct attempt *attempt, bool thorough, uint64_t *usable)
 static int try_through(struct attempt *attempt, uint64_t others, bool *final)
 {
 	struct write_log *log = &attempt->ns->log;
+	uint64_t paths;
 	int rc;
 
 	attempt->snapshot = write_log_begin_read_back(log, &attempt->cursor);
+	paths = (attempt->snapshot.holders & others) | PATH_BIT(attempt->path);
 	attempt->before_record = attempt->cursor;
 	attempt->record = NULL;
 	attempt->suspects.count = 0;
@@ -285,13 +304,22 @@ static int try_through(struct attempt *attempt, uint64_t others, bool *final)
 	rc = read_all(attempt);
 	if (!rc)
 		enter_losses(attempt);
-	for_each_path(index, (attempt->snapshot.holders & others) | PATH_BIT(attempt->path)) {
+	for_each_path(index, paths) {
 		if (!rc)
 			rc = flush_through(attempt, (unsigned)index, final);
 	}
-	if (!rc && !write_log_end_read_back(log, &attempt->snapshot.mark, attempt->path))
+	if (!rc && !write_log_end_read_back(log, &attempt->snapshot.mark, paths))
 		return -EIO;
 	return rc;
+}
+
+static void pause_after_refusal(struct attempt *attempt)
+{
+	uint64_t until = loop_now(attempt->worker->loop) + REFUSAL_PAUSE;
+
+	attempt->was_refused = false;
+	while (fiber_wait(&attempt->changed, until))
+		continue;
 }
 
 static int read_back(struct attempt *attempt)
@@ -300,8 +328,8 @@ static int read_back(struct attempt *attempt)
 	bool final = false;
 	int rc = 0;
 
-	attempt->retries = 0;
-	for (unsigned i = 0; i <= MAX_LOSSES && attempt->retries <= MAX_RETRIES && !final; i++) {
+	attempt->timeouts = 0;
+	for (unsigned i = 0; i <= MAX_LOSSES && attempt->timeouts <= MAX_RETRIES && !final; i++) {
 		bool thorough = i < THOROUGH_ATTEMPTS;
 		uint64_t usable = 0;
 
@@ -315,6 +343,8 @@ static int read_back(struct attempt *attempt)
 		rc = try_through(attempt, thorough ? usable : 0, &final);
 		if (!rc)
 			return 0;
+		if (attempt->was_refused && !final)
+			pause_after_refusal(attempt);
 	}
 	return rc == -EHOSTDOWN || rc == -EMSGSIZE ? -EIO : rc;
 }

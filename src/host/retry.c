@@ -72,6 +72,12 @@ static bool retry_after_status(struct lane *lane, struct ns_command *command)
 	}
 	if (status & STATUS_DNR)
 		return false;
+	/*
+	 * A target that stores into a file tells of a failed write-back only once, and SPDK without
+	 * DNR. The next Flush succeeds and reads still find the data, so that word is all we get.
+	 */
+	if (command->opcode == OP_FLUSH && command->only && !status_is_refusal(status))
+		return false;
 	command->not_before = loop_now(lane->worker->loop) +
 			      ctrl->admin.info.retry_delays[status_retry_delay(status)];
 	return command->retries++ < MAX_RETRIES;
@@ -108,6 +114,11 @@ void on_command_ended(struct command *sent, enum outcome outcome)
 	if (is_write(command) && outcome != OUTCOME_UNSENT)
 		ns_log_write(command, lane->ctrl->index, lane->ctrl->admin.info.volatile_cache,
 			     succeeded);
+	if (succeeded && is_write(command) &&
+	    command->flush_failures != command->ns->flushes.failures) {
+		route(lane->worker, command);
+		return;
+	}
 	if (succeeded) {
 		count_success(lane, command);
 		route_finish(lane->worker, command, 0);

@@ -102,6 +102,7 @@ static void send_down(struct lane *lane, struct ns_command *command)
 		capsule->sqe.rw.nlb = htole16(command->length / ns->identity.block_size - 1);
 		capsule->sqe.rw.control = htole16(command->control);
 	}
+	command->flush_failures = ns->flushes.failures;
 	capsule->data = command->data;
 	capsule->length = moves_data ? command->length : 0;
 	command->command.timeout = lane->worker->host->options.io_timeout;

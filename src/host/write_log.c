@@ -114,10 +114,13 @@ static bool store(struct write_log *log, const struct logged_write *write,
 	return true;
 }
 
-static void widen(struct block_range *range, const struct logged_write *write)
+static void widen(const struct write_log *log, struct extent *extent,
+		  const struct logged_write *write)
 {
-	range->start = range->end ? MIN(range->start, write->lba) : write->lba;
-	range->end = MAX(range->end, write->lba + write->blocks);
+	uint64_t start = write->lba * log->block_size;
+
+	extent->start = extent->end ? MIN(extent->start, start) : start;
+	extent->end = MAX(extent->end, start + (uint64_t)write->blocks * log->block_size);
 }
 
 static void count_acknowledged(struct write_log *log, const struct logged_write *write)
@@ -125,7 +128,7 @@ static void count_acknowledged(struct write_log *log, const struct logged_write 
 	log->end.bytes += (uint64_t)write->blocks * log->block_size;
 	log->last_write[write->path] = ++log->end.writes;
 	log->holders |= PATH_BIT(write->path);
-	widen(&log->span, write);
+	widen(log, &log->span, write);
 	if (!log->has_writes)
 		log->has_writes = true;
 }
@@ -153,7 +156,7 @@ enum flush_need write_log_append(struct write_log *log, const struct logged_writ
 	/* An unsure write matters only as an excuse for an earlier one that reads differently. */
 	if (log->has_writes && !store(log, write, checksums, &need)) {
 		log->last_unrecorded = log->end.writes;
-		widen(&log->unrecorded, write);
+		widen(log, &log->unrecorded, write);
 	}
 	if (has_grown_enough(log)) {
 		log->prompted = log->end;
@@ -220,9 +223,9 @@ static void drop_up_to(struct write_log *log, const struct log_mark *mark)
 			log->holders &= ~PATH_BIT(index);
 	}
 	if (log->last_unrecorded <= mark->writes)
-		log->unrecorded = (struct block_range){ 0 };
+		log->unrecorded = (struct extent){ 0 };
 	if (!log->has_writes)
-		log->span = (struct block_range){ 0 };
+		log->span = (struct extent){ 0 };
 	while (log->first &&
 	       (!log->has_writes || log->first->start + PAGE_WORDS <= log->flushed.position))
 		free_first_page(log);
@@ -267,12 +270,12 @@ const struct write_record *write_log_next(struct log_cursor *cursor, const struc
 	return record;
 }
 
-bool write_log_end_read_back(struct write_log *log, const struct log_mark *mark, unsigned path)
+bool write_log_end_read_back(struct write_log *log, const struct log_mark *mark, uint64_t paths)
 {
 	bool stands;
 
 	pthread_mutex_lock(&log->mutex);
-	stands = !(log->interrupted & PATH_BIT(path));
+	stands = !(log->interrupted & paths);
 	if (stands)
 		drop_up_to(log, mark);
 	pthread_mutex_unlock(&log->mutex);

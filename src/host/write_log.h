@@ -43,9 +43,10 @@ struct logged_write {
 	uint64_t checksum_before; /* with RECORD_MERGED */
 };
 
-struct block_range {
+/* In bytes. */
+struct extent {
 	uint64_t start;
-	uint64_t end; /* exclusive; 0 for no range */
+	uint64_t end; /* exclusive; 0 for no extent */
 };
 
 /* A moment in the log's history. */
@@ -72,14 +73,14 @@ struct write_log {
 	struct log_mark end;
 	struct log_mark flushed;
 	struct log_mark prompted; /* when a background flush was last asked for */
-	struct block_range span;  /* of all that is unflushed */
+	struct extent span;	  /* of all that is unflushed */
 
 	uint64_t holders; /* set of paths */
 	uint64_t last_write[MAX_PATHS];
 	uint64_t last_doubted;
 	uint64_t interrupted; /* set of paths that were lost since the read-back began */
 	uint64_t last_unrecorded;
-	struct block_range unrecorded;
+	struct extent unrecorded;
 
 	atomic_bool has_writes;
 	atomic_bool in_doubt;
@@ -90,8 +91,8 @@ struct log_snapshot {
 	struct log_mark mark;
 	uint64_t holders;
 	bool in_doubt;
-	struct block_range span;
-	struct block_range unrecorded;
+	struct extent span;
+	struct extent unrecorded;
 };
 
 enum flush_need {
@@ -129,5 +130,5 @@ static inline uint64_t record_checksum(const struct write_log *log,
 					    : record->checksums[lba - record->lba];
 }
 
-/* All up to @mark has been read and flushed through @path. False if that was lost meanwhile. */
-bool write_log_end_read_back(struct write_log *log, const struct log_mark *mark, unsigned path);
+/* All up to @mark has been read and flushed through @paths. False if any was lost meanwhile. */
+bool write_log_end_read_back(struct write_log *log, const struct log_mark *mark, uint64_t paths);

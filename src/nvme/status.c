@@ -89,6 +89,21 @@ static const struct status_entry *look_up(uint16_t status, bool io_command)
 	return entry ? entry : search(io_command ? io_specific : fabrics_specific, status);
 }
 
+bool status_is_refusal(uint16_t status)
+{
+	switch (status_code(status)) {
+	case SC_INVALID_NAMESPACE:
+	case SC_COMMAND_INTERRUPTED:
+	case SC_TRANSIENT_TRANSPORT_ERROR:
+	case SC_NAMESPACE_NOT_READY:
+	case SC_RESERVATION_CONFLICT:
+	case SC_AUTHENTICATION_REQUIRED:
+		return true;
+	default:
+		return status_is_path_error(status);
+	}
+}
+
 int status_to_errno(uint16_t status)
 {
 	const struct status_entry *entry = look_up(status, true);

@@ -12,6 +12,7 @@ enum status_code {
 	SC_SEQUENCE_ERROR = 0x00c,
 	SC_SGL_LENGTH_INVALID = 0x00f,
 	SC_SGL_OFFSET_INVALID = 0x016,
+	SC_COMMAND_INTERRUPTED = 0x021,
 	SC_TRANSIENT_TRANSPORT_ERROR = 0x022,
 	SC_LBA_OUT_OF_RANGE = 0x080,
 	SC_NAMESPACE_NOT_READY = 0x082,
@@ -45,6 +46,9 @@ static inline bool status_is_path_error(uint16_t status)
 {
 	return status_code(status) >> 8 == 3;
 }
+
+/* The controller has not set to work on the command, so this says nothing of the medium. */
+bool status_is_refusal(uint16_t status);
 
 /* What Linux reports for an I/O command with this status, as a negative errno. */
 int status_to_errno(uint16_t status);

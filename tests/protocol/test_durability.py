@@ -2,8 +2,10 @@
 import ctypes
 import errno
 import os
+import random
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -16,6 +18,7 @@ pytestmark = pytest.mark.threads
 
 A, B = b"A" * 4096, b"B" * 4096
 WRITE_FAULT, READ_ERROR, INTERNAL_ERROR = 0x280 | wire.DNR, 0x281 | wire.DNR, 0x006
+NOT_READY = 0x082
 PUNCH_HOLE = 3
 
 
@@ -74,12 +77,7 @@ def test_an_fsync_does_not_rely_on_one_that_is_under_way(product, new_cached, me
     fd = mount.open()
     os.pwrite(fd, A, 0)
     holder = writer_among(ports)
-    holder.once(io(wire.FLUSH), lambda command: None)
-    stalled = product.spawn("sync", mount.file)
-    [held] = wait_for(lambda: holder.seen(wire.FLUSH))
-    # The kernel lets one fsync at a time through, so it takes a signal to leave one behind.
-    stalled.kill()
-    stalled.wait()
+    held = hold_a_flush(product, mount, holder)
     os.fsync(fd)
     assert medium.startswith(A)
     held.complete()
@@ -291,7 +289,7 @@ def test_a_flush_that_succeeds_at_its_second_try(mount, cached, lost, error):
     def stumble(command):
         if lost:
             cached.drop_cache()
-        command.complete(INTERNAL_ERROR)
+        command.complete(NOT_READY)
 
     cached.once(io(wire.FLUSH), stumble)
     assert errno_of(os.fsync, fd) == error
@@ -343,3 +341,127 @@ def test_a_long_run_of_writes_is_flushed_in_the_background(product):
     target.kill()
     target.start()
     assert errno_of(os.fsync, fd) == errno.EIO and lost_ranges(mount) == [(0, 2 * MIB)]
+
+
+def fail_write_back(port):
+    """As in Linux's page cache: the pages become clean, and reads still find them."""
+    port.dirty.clear()
+
+
+def hold_a_flush(product, mount, port):
+    """The kernel lets one fsync at a time through, so it takes a signal to leave one behind."""
+    port.once(io(wire.FLUSH), lambda command: None)
+    stalled = product.spawn("sync", mount.file)
+    [held] = wait_for(lambda: port.seen(wire.FLUSH))
+    stalled.kill()
+    stalled.wait()
+    return held
+
+
+@pytest.mark.parametrize("status", [INTERNAL_ERROR, WRITE_FAULT & ~wire.DNR])
+def test_a_failed_write_back_without_dnr(product, cached, medium, status):
+    image = product.disk_file(MIB, b"A")
+    cached.once(io(wire.FLUSH), lambda c: (fail_write_back(cached), c.complete(status)))
+    assert "Flush failed" in product.error("copy", "--verify", image, f"nvme+tcp://{cached.target}")
+
+
+def test_a_failed_flush_takes_later_writes_along(product, mount, cached, medium):
+    fd = mount.open()
+    os.pwrite(fd, A, 0)
+    held = hold_a_flush(product, mount, cached)
+    os.pwrite(fd, B, MIB)
+    fail_write_back(cached)
+    held.complete(WRITE_FAULT)
+    named = wait_for(lambda: lost_ranges(mount))
+    assert errno_of(os.fsync, fd) == errno.EIO
+    for offset, length in named:
+        os.pwrite(fd, (A + bytes(MIB - 4096) + B)[offset : offset + length], offset)
+    os.fsync(fd)
+    mount.umount()
+    assert medium[MIB : MIB + 4096] == B, named
+
+
+def test_a_flush_overtakes_the_one_that_got_the_error(product, mount, cached, medium):
+    fd = mount.open()
+    os.pwrite(fd, A, 0)
+    held = hold_a_flush(product, mount, cached)
+    fail_write_back(cached)
+    result = in_background(errno_of, os.fsync, fd)
+    time.sleep(0.3)
+    held.complete(WRITE_FAULT)
+    assert result.result() or medium.startswith(A)
+
+
+def test_the_holder_loses_power_during_a_read_back_through_another(product, new_cached, medium):
+    ports = [new_cached(), new_cached()]
+    mount = product.mount(*(port.target for port in ports), "-i1", *QUICK)
+    wait_for(lambda: mount.states() == ["live"] * 2)
+    fd = mount.open()
+    os.pwrite(fd, A, 0)
+    holder = next(port for port in ports if port.seen(wire.WRITE))
+    [other] = set(ports) - {holder}
+    other.once(io(wire.READ), lambda command: None)
+    holder.cut()
+    [read] = wait_for(lambda: other.seen(wire.READ))
+    found = bytes(other.subsystem.data[:4096])
+    holder.lose_power()
+    path = ports.index(holder)
+    wait_for(lambda: mount.paths()[path]["reconnects"] == 2 and mount.states() == ["live"] * 2)
+    read.complete(data=found)
+    assert errno_of(os.fsync, fd) or medium.startswith(A)
+
+
+def test_a_namespace_that_is_briefly_not_ready_after_a_reset(mount, cached, medium):
+    fd = mount.open()
+    os.pwrite(fd, A, 0)
+    until = []
+
+    def not_ready(command):
+        if not command.is_io(wire.READ):
+            return False
+        until.append(time.monotonic() + 0.2)
+        return time.monotonic() < until[0] and command.complete(NOT_READY)
+
+    cached.on_command = not_ready
+    cached.cut()
+    wait_for(lambda: until)
+    time.sleep(0.5)
+    assert errno_of(os.fsync, fd) == 0
+
+
+def test_a_loss_that_is_written_again_out_of_order(mount, cached):
+    fd = mount.open()
+    os.pwrite(fd, A * 256, 0)
+    cached.lose_power()
+    assert errno_of(os.fsync, fd) == errno.EIO
+    for block in random.Random(1).sample(range(256), 256):
+        os.pwrite(fd, A, 4096 * block)
+    os.fsync(fd)
+    assert lost_ranges(mount) == []
+
+
+def test_a_loss_that_is_written_again_during_the_read_back(product, cached):
+    """More than one batch of suspects, so that the first are judged well before the end."""
+    mount = product.mount(cached.target, "-i1")
+    fd = mount.open()
+    for block in range(768):
+        os.pwrite(fd, A, 4096 * block)
+    cached.once(lambda c: c.is_io(wire.READ) and c.lba >= 4096, lambda command: None)
+    cached.lose_power()
+    [held, *_] = wait_for(lambda: [c for c in cached.seen(wire.READ) if c.lba >= 4096])
+    for block in range(768):
+        os.pwrite(fd, B, 4096 * block)
+    cached.io(held)
+    errno_of(os.fsync, fd)
+    assert lost_ranges(mount) == []
+
+
+def test_a_loss_that_is_written_again_in_one_large_write(mount, cached):
+    """The kernel cuts a large write from an unaligned buffer in the middle of a block."""
+    fd = mount.open()
+    os.pwrite(fd, A * 768, 0)
+    cached.lose_power()
+    assert errno_of(os.fsync, fd) == errno.EIO
+    os.pwrite(fd, A * 768, 0)
+    os.fsync(fd)
+    assert lost_ranges(mount) == []

@@ -72,9 +72,9 @@ Test(write_log, a_flush_that_a_loss_has_overtaken_counts_for_nothing)
 
 	flush = write_log_begin_read_back(&write_log, &cursor);
 	write_log_doubt(&write_log, PATH_BIT(2));
-	cr_assert_not(write_log_end_read_back(&write_log, &flush.mark, 2));
+	cr_assert_not(write_log_end_read_back(&write_log, &flush.mark, PATH_BIT(2)));
 	cr_assert(write_log.in_doubt);
-	cr_assert(write_log_end_read_back(&write_log, &flush.mark, 0));
+	cr_assert(write_log_end_read_back(&write_log, &flush.mark, PATH_BIT(0)));
 	cr_assert(!write_log.in_doubt && !write_log.has_writes);
 }
 
@@ -86,7 +86,8 @@ Test(write_log, without_flushes_it_keeps_to_its_budget_and_knows_what_it_left_ou
 		needs[write_blocks(0, 8, BLOCKS - 8, 0)]++;
 	cr_assert_leq(memory, WRITE_LOG_BUDGET);
 	cr_assert(needs[NEEDS_FLUSH] && needs[NEEDS_HOST_FLUSH] && needs[NEEDS_NO_FLUSH] > 1000);
-	cr_assert(write_log.unrecorded.start == 8 && write_log.unrecorded.end == BLOCKS);
+	cr_assert(write_log.unrecorded.start == sizeof(disk[0]) * 8 &&
+		  write_log.unrecorded.end == sizeof(disk));
 }
 
 /* Each later write is a letter for what it writes, with a flag and what it had read. */
@@ -144,40 +145,39 @@ Test(write_log, only_a_later_write_that_accounts_for_a_block_excuses_it)
 		is_excused('b', (struct later){ 'b', RECORD_MERGED | RECORD_UNSURE, 'x' }, none));
 }
 
-static bool covers(const struct lost_ranges *ranges, uint64_t lba)
+static bool covers(const struct extent *list, unsigned count, uint64_t byte)
 {
-	for (unsigned i = 0; i < ranges->count; i++) {
-		if (lba >= ranges->list[i].start && lba < ranges->list[i].end)
+	for (unsigned i = 0; i < count; i++) {
+		if (byte >= list[i].start && byte < list[i].end)
 			return true;
 	}
 	return false;
 }
 
-Test(losses, no_lost_block_is_forgotten_and_few_are_named_exactly)
+Test(losses, they_are_kept_exactly_and_a_summary_forgets_none)
 {
+	bool lost[512] = { 0 };
+	struct losses losses;
 	unsigned seed = 2;
 
-	for (unsigned size = 2 * MAX_LOST_RANGES - 8; size < BLOCKS; size *= 8) {
-		bool lost[BLOCKS] = { 0 };
-		struct losses losses;
+	losses_init(&losses);
+	for (int step = 0; step < 2000; step++) {
+		uint64_t start = rand_r(&seed) % (sizeof(lost) - 4);
+		struct extent range = { start, start + 1 + rand_r(&seed) % 4 };
+		bool loses = rand_r(&seed) % 2;
+		struct lost_ranges summary;
 
-		losses_init(&losses);
-		for (int step = 0; step < 2000; step++) {
-			uint64_t start = rand_r(&seed) % size;
-			struct block_range range = { start, start + 1 + rand_r(&seed) % 4 };
-			bool loses = rand_r(&seed) % 2;
-
-			memset(lost + start, loses, range.end - start);
-			if (loses)
-				losses_add(&losses, &(struct lost_ranges){ { range }, 1 });
-			else
-				losses_overwritten(&losses, range);
-			for (uint64_t lba = 0; lba < size; lba++) {
-				bool named = covers(&losses.ranges, lba);
-
-				if (named != lost[lba])
-					cr_assert(named && size > 2 * MAX_LOST_RANGES);
-			}
+		memset(lost + start, loses, range.end - start);
+		if (loses)
+			losses_add(&losses, &(struct lost_ranges){ { range }, 1 });
+		else
+			losses_overwritten(&losses, range);
+		summary = losses_ranges(&losses);
+		for (uint64_t byte = 0; byte < sizeof(lost); byte++) {
+			if (covers(losses.list, losses.count, byte) != lost[byte] ||
+			    (lost[byte] && !covers(summary.list, summary.count, byte)))
+				cr_assert_fail("byte %d at step %d", (int)byte, step);
 		}
 	}
+	losses_destroy(&losses);
 }
