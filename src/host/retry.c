@@ -27,7 +27,7 @@ static uint64_t ghost_time(const struct admin *admin)
 {
 	uint64_t periods = admin->info.traffic_keeps_alive ? 3 : 2;
 
-	return GHOST_WRITE_RULE ? periods * admin->keep_alive + admin->info.quiesce_time : 0;
+	return GHOST_WRITE_RULE * (periods * admin->keep_alive + admin->info.quiesce_time);
 }
 
 static bool retry_after_loss(struct lane *lane, struct ns_command *command, enum outcome outcome)

@@ -60,7 +60,8 @@ static size_t room_after(const struct log_page *page, uint64_t position)
 
 static bool add_page(struct write_log *log, enum flush_need *need)
 {
-	size_t memory = *log->memory += sizeof(struct log_page);
+	size_t memory =
+		atomic_fetch_add(log->memory, sizeof(struct log_page)) + sizeof(struct log_page);
 	struct log_page *page = memory <= WRITE_LOG_BUDGET ? malloc(sizeof(*page)) : NULL;
 
 	if (!page) {
