@@ -33,43 +33,54 @@ xxhash = dependency('libxxhash', version: '>= 0.8')
 if cc.has_function('XXH3_64bits_dispatch', prefix: '#include <xxh_x86dispatch.h>', dependencies: xxhash)
   add_project_arguments('-DHAVE_XXH_DISPATCH', language: 'c')
 endif
-core_dependencies = [
-  rdma_dependencies,
-  dependency('threads'),
-  dependency('liburing', version: '>= 2.3'),
-  dependency('libisal'),
-  dependency('openssl', version: '>= 3.0'),
-  dependency('uuid'),
-  xxhash,
-]
-cli_dependencies = [
-  dependency('fuse3', version: '>= 3.14'),
-  dependency('json-c', version: '>= 0.14'),
-  dependency('mount'),
+threads = dependency('threads')
+openssl = dependency('openssl', version: '>= 3.0')
+json_c = dependency('json-c', version: '>= 0.14')
+
+# Each folder is a library, which may use only those that it names and whatever they use.
+# [folder, folders that it uses, outside libraries]
+layers = [
+  ['src/util', [], [threads]],
+  ['src/nvme', ['util'], [dependency('libisal')]],
+  ['src/auth', ['nvme'], [openssl]],
+  ['src/loop', ['util'], [openssl, dependency('liburing', version: '>= 2.3')]],
+  ['src/trace', ['loop'], []],
+  ['src/options', ['auth', 'loop'], [dependency('uuid')]],
+  ['src/config', ['options'], [json_c]],
+  ['transport', ['options', 'trace'], rdma_dependencies],
+  ['src/runtime', ['options'], []],
+  ['src/ctrl', ['runtime', 'transport'], []],
+  ['src/unflushed', ['util'], [xxhash]],
+  ['src/multipath', ['ctrl', 'unflushed'], []],
+  ['src/discovery', ['multipath'], []],
+  ['src/block', ['multipath'], []],
+  ['src/host', ['block', 'discovery'], []],
+  ['src/api', ['host'], []],
+  ['fuse', ['host'], [dependency('fuse3', version: '>= 3.14')]],
+  ['src/cli', ['api', 'config', 'fuse'], [dependency('mount')]],
 ]
 
-subdir('transport')
-subdir('src')
-subdir('fuse')
-subdir('contrib/target')
-
-core_library = static_library(
-  'core',
-  core_sources + transport_sources,
-  include_directories: includes,
-  dependencies: core_dependencies,
-  pic: true,
-)
-core = declare_dependency(
-  link_with: core_library,
-  include_directories: includes,
-  dependencies: core_dependencies,
-)
+sources = {}
+libraries = {}
+beneath = {}
+layer = {}
+foreach row : layers
+  name = row[0].split('/')[-1]
+  uses = row[2]
+  foreach used : row[1]
+    uses += layer[used]
+  endforeach
+  subdir(row[0])
+  library = static_library(name, sources[name], include_directories: includes, dependencies: uses, pic: true)
+  libraries += {name: library}
+  beneath += {name: uses}
+  layer += {name: declare_dependency(link_with: library, include_directories: includes, dependencies: uses)}
+endforeach
 
 libnvmefuse = shared_library(
   'nvmefuse',
-  api_sources,
-  dependencies: core,
+  link_whole: libraries['api'],
+  dependencies: beneath['api'],
   link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'src/api/libnvmefuse.map',
   link_depends: 'src/api/libnvmefuse.map',
   version: meson.project_version(),
@@ -82,14 +93,10 @@ import('pkgconfig').generate(
   libraries: ['-L${libdir}', '-lnvmefuse'],
 )
 
-nvmefuse = executable(
-  'nvmefuse',
-  cli_sources + config_sources + fuse_sources + api_sources,
-  dependencies: [core, cli_dependencies],
-  install: true,
-)
+executable('nvmefuse', link_whole: libraries['cli'], dependencies: beneath['cli'], install: true)
 
-executable('nvmefuse-target', target_sources, dependencies: core, install: true)
+subdir('contrib/target')
+executable('nvmefuse-target', target_sources, dependencies: layer['transport'], install: true)
 subdir('contrib/benchmark')
 subdir('man')
 if get_option('tests')

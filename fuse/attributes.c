@@ -29,7 +29,7 @@ static void account_for_writes(struct device *device)
 
 	if (!written_at)
 		return;
-	device->attributes.modified = calendar_time(written_at);
+	device->attributes.modified = calendar_time(device->fs, written_at);
 	device->attributes.changed = device->attributes.modified;
 }
 
@@ -41,7 +41,7 @@ static struct inode_attributes device_attributes(struct device *device)
 	account_for_writes(device);
 	attributes = device->attributes;
 	pthread_mutex_unlock(&device->mutex);
-	if (block_device_read_only(device->ns))
+	if (host_ns_read_only(device->ns))
 		attributes.mode &= ~(mode_t)WRITE_BITS;
 	return attributes;
 }
@@ -66,9 +66,10 @@ void node_attributes(const struct fs *fs, const struct node *node, struct stat *
 	if (node->kind == NODE_LINK)
 		attributes->st_size = (off_t)strlen(node->target);
 	if (device) {
-		attributes->st_size = (off_t)block_device_size(device->ns);
+		attributes->st_size = (off_t)host_ns_size(device->ns);
 		attributes->st_blocks = attributes->st_size / 512;
-		attributes->st_blksize = MAX(block_device_block_size(device->ns), 4 * KIB);
+		attributes->st_blksize =
+			MAX(host_ns_facts(device->ns).identity->block_size, 4 * KIB);
 	}
 }
 
@@ -111,7 +112,7 @@ static void show_size(struct device *device, struct size_view view, struct fuse_
 {
 	fill_attributes(device->fs, device->file, out);
 	out->attr.size = view.size;
-	if (view.size != block_device_size(device->ns))
+	if (view.size != host_ns_size(device->ns))
 		out->attr_valid = 0;
 	if (view.is_private)
 		notify_answer_is_private(device);
@@ -121,7 +122,7 @@ static void on_pause_over(struct loop_timer *timer)
 {
 	struct request *request = container_of(timer, struct request, timer);
 	struct fuse_attr_out *out = &request->reply_body.attr;
-	uint64_t now = loop_now(request->channel->worker->loop);
+	uint64_t now = loop_now(request->channel->loop);
 
 	show_size(request->device, mark_size_for(request->device, request->caller, false, now),
 		  out);
@@ -137,7 +138,7 @@ static void answer_after_pause(struct channel *channel, const struct fuse_in_hea
 		return;
 	request->device = device;
 	request->timer.fire = on_pause_over;
-	loop_timer_set(channel->worker->loop, &request->timer, request->started + MARK_PAUSE);
+	loop_timer_set(channel->loop, &request->timer, request->started + MARK_PAUSE);
 }
 
 void serve_getattr(struct channel *channel, const struct fuse_in_header *header)
@@ -150,7 +151,7 @@ void serve_getattr(struct channel *channel, const struct fuse_in_header *header)
 	if (device) {
 		struct size_view view =
 			mark_size_for(device, header->pid, in->getattr_flags & FUSE_GETATTR_FH,
-				      loop_now(channel->worker->loop));
+				      loop_now(channel->loop));
 
 		if (view.may_wait) {
 			answer_after_pause(channel, header, device);
@@ -190,7 +191,7 @@ static void change(struct device *device, const struct fuse_setattr_in *in, uint
 	/* A truncation moves the times as a write does, unless it is refused. */
 	if (!(in->valid & FATTR_SIZE)) {
 		account_for_writes(device);
-		attributes->changed = calendar_time(now);
+		attributes->changed = calendar_time(device->fs, now);
 		set_times(attributes, in);
 	}
 	pthread_mutex_unlock(&device->mutex);
@@ -213,7 +214,7 @@ void serve_setattr(struct channel *channel, const struct fuse_in_header *header)
 	struct fuse_attr_out out;
 
 	if (device)
-		change(device, in, loop_now(channel->worker->loop));
+		change(device, in, loop_now(channel->loop));
 	if (device && (in->valid & FATTR_SIZE)) {
 		serve_truncate(channel, header, device);
 		return;

@@ -1,6 +1,5 @@
 /* Each worker drains /dev/fuse, starts what it finds, and leaves the names to libfuse. */
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "fuse/internal.h"
 
@@ -28,7 +27,7 @@ void *channel_keep_data(struct request *request, const void *data, size_t length
 	void *fresh;
 
 	request->buffer_size = length > COPY_LIMIT ? INBOX_SIZE : length;
-	fresh = pool_get(&channel->worker->pool, request->buffer_size);
+	fresh = pool_get(channel->pool, request->buffer_size);
 	if (!fresh)
 		return NULL;
 	if (length <= COPY_LIMIT) {
@@ -110,13 +109,13 @@ static void dispatch(struct channel *channel, struct fuse_in_header *header)
 static void call_for_help(struct channel *channel)
 {
 	struct channel *next = channel + 1;
-	uint64_t now = loop_now(channel->worker->loop);
+	uint64_t now = loop_now(channel->loop);
 
 	if (now < channel->helped_until)
 		return;
 	channel->helped_until = now + HELP_TIME / 2;
-	if (channel->worker->index + 1 < channel->fs->host->worker_count)
-		loop_post(next->worker->loop, &next->recruit_task);
+	if (next < channel->fs->channels + channel->fs->channel_count)
+		loop_post(next->loop, &next->recruit_task);
 }
 
 /* Returns 0 if there may be more, or the errno that ended the reading. */
@@ -126,10 +125,11 @@ static int read_round(struct channel *channel)
 
 	for (unsigned count = 0; count < ROUND_REQUESTS && bytes < ROUND_BYTES; count++) {
 		struct fuse_in_header *header = (void *)(channel->inbox + INBOX_HEADER);
-		ssize_t size = read(channel->fs->fd, header, INBOX_SIZE - INBOX_HEADER);
+		ssize_t size = channel->fs->world->read(channel->fs->fd, header,
+							INBOX_SIZE - INBOX_HEADER);
 
 		if (size < 0)
-			return errno;
+			return (int)-size;
 		WITH_TSAN(__tsan_acquire(channel->fs));
 		bytes += (size_t)size;
 		dispatch(channel, header);
@@ -140,7 +140,7 @@ static int read_round(struct channel *channel)
 
 static void listen_on(struct channel *channel)
 {
-	struct loop *loop = channel->worker->loop;
+	struct loop *loop = channel->loop;
 	const struct fs_options *options = &channel->fs->options;
 	int failure;
 
@@ -174,8 +174,7 @@ static void on_recruited(struct loop_task *task)
 {
 	struct channel *channel = container_of(task, struct channel, recruit_task);
 
-	channel->needed_until =
-		MAX(channel->needed_until, loop_now(channel->worker->loop) + HELP_TIME);
+	channel->needed_until = MAX(channel->needed_until, loop_now(channel->loop) + HELP_TIME);
 	if (!channel->poll.busy && !list_linked(&channel->read_timer.link))
 		listen_on(channel);
 }
@@ -184,7 +183,7 @@ static int start(void *argument)
 {
 	struct channel *channel = argument;
 
-	channel->inbox = pool_get(&channel->worker->pool, INBOX_SIZE);
+	channel->inbox = pool_get(channel->pool, INBOX_SIZE);
 	channel->stopped = !channel->inbox;
 	listen_on(channel);
 	return channel->inbox ? 0 : -ENOMEM;
@@ -192,27 +191,31 @@ static int start(void *argument)
 
 int channels_start(struct fs *fs, struct error *error)
 {
-	const struct host *host = fs->host;
+	unsigned count = host_worker_count(fs->host);
 
-	fs->channels =
-		aligned_alloc(alignof(struct channel), host->worker_count * sizeof(struct channel));
+	fs->channels = aligned_alloc(alignof(struct channel), count * sizeof(struct channel));
 	if (!fs->channels)
 		return error_no_memory(error);
-	for (unsigned i = 0; i < host->worker_count; i++) {
+	fs->channel_count = count;
+	for (unsigned i = 0; i < count; i++) {
+		struct worker *worker = host_worker(fs->host, i);
+
 		fs->channels[i] = (struct channel){
 			.fs = fs,
-			.worker = &host->workers[i],
+			.worker = worker,
+			.loop = worker_loop(worker),
+			.pool = worker_pool(worker),
 			.poll.done = on_readable,
 			.read_timer.fire = on_read_timer,
 			.recruit_task.run = on_recruited,
 			/* Whoever asks for a number of queues gets that many at work. */
-			.needed_until = i == 0 || host->options.io_queues ? NEVER : 0,
+			.needed_until = i == 0 || host_get_options(fs->host)->io_queues ? NEVER : 0,
 			.stopped = true,
 		};
 		list_init(&fs->channels[i].requests);
 	}
-	for (unsigned i = 0; i < host->worker_count; i++) {
-		if (fiber_call(host->workers[i].loop, start, &fs->channels[i]))
+	for (unsigned i = 0; i < count; i++) {
+		if (fiber_call(fs->channels[i].loop, start, &fs->channels[i]))
 			return error_no_memory(error);
 	}
 	return 0;
@@ -226,24 +229,23 @@ static int do_nothing(void *argument)
 
 void channels_catch_up(struct fs *fs)
 {
-	for (unsigned i = 0; fs->channels && i < fs->host->worker_count; i++)
-		fiber_call(fs->channels[i].worker->loop, do_nothing, NULL);
+	for (unsigned i = 0; i < fs->channel_count; i++)
+		fiber_call(fs->channels[i].loop, do_nothing, NULL);
 }
 
 static int stop(void *argument)
 {
 	struct channel *channel = argument;
-	struct worker *worker = channel->worker;
 
 	channel->stopped = true;
 	loop_timer_stop(&channel->read_timer);
-	loop_cancel(worker->loop, &channel->poll);
+	loop_cancel(channel->loop, &channel->poll);
 	while (channel->poll.busy || !list_empty(&channel->requests))
 		fiber_wait(&channel->quiet, NEVER);
 	loop_timer_stop(&channel->signal_timer);
-	loop_forget(worker->loop, channel->fs->fd);
+	loop_forget(channel->loop, channel->fs->fd);
 	if (channel->inbox)
-		pool_put(&worker->pool, channel->inbox, INBOX_SIZE);
+		pool_put(channel->pool, channel->inbox, INBOX_SIZE);
 	channel->inbox = NULL;
 	return 0;
 }
@@ -251,10 +253,10 @@ static int stop(void *argument)
 void channels_stop(struct fs *fs)
 {
 	/* Twice, since a channel that still runs may post to one that has stopped. */
-	for (unsigned i = 0; fs->channels && i < 2 * fs->host->worker_count; i++) {
-		struct channel *channel = &fs->channels[i % fs->host->worker_count];
+	for (unsigned i = 0; i < 2 * fs->channel_count; i++) {
+		struct channel *channel = &fs->channels[i % fs->channel_count];
 
-		fiber_call(channel->worker->loop, stop, channel);
+		fiber_call(channel->loop, stop, channel);
 	}
 	free(fs->channels);
 }

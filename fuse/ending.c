@@ -107,7 +107,7 @@ bool fs_write_out(struct fs *fs, uint64_t patience)
 {
 	if (fs->stage == FS_SERVING && !begin_writing_out(fs))
 		return true;
-	if (fiber_call(fs->host->loop, await_quiet, &(struct waiting){ fs, patience }))
+	if (fiber_call(host_loop(fs->host), await_quiet, &(struct waiting){ fs, patience }))
 		return false;
 	channels_catch_up(fs);
 	return true;

@@ -4,10 +4,12 @@
 #define FUSE_USE_VERSION 35
 #include <fuse_lowlevel.h>
 #include <linux/fuse.h>
+#include <stdalign.h>
 
-#include "block/block.h"
 #include "fuse/fs.h"
 #include "fuse/tree.h"
+#include "host/io.h"
+#include "loop/fiber.h"
 #include "util/sanitizers.h"
 
 #define MAX_REQUEST_DATA MIB
@@ -21,6 +23,7 @@ enum fs_stage {
 struct fs {
 	struct fs_options options;
 	struct host *host;
+	const struct world *world;
 	struct fuse_session *session;
 	int fd;
 	bool mounted;
@@ -29,7 +32,8 @@ struct fs {
 	struct timespec started;
 
 	struct tree tree;
-	struct channel *channels;    /* one for each worker */
+	struct channel *channels; /* one for each worker */
+	unsigned channel_count;
 	_Atomic unsigned open_count; /* of all devices */
 
 	/* The writing of mappings' dirty pages. */
@@ -66,6 +70,8 @@ struct handle {
 struct channel {
 	alignas(64) struct fs *fs;
 	struct worker *worker;
+	struct loop *loop; /* the worker's, as is the pool */
+	struct pool *pool;
 	uint8_t *inbox;
 	struct loop_io poll;
 	struct loop_timer read_timer;
@@ -169,7 +175,7 @@ void fill_attributes(const struct fs *fs, const struct node *node, struct fuse_a
 unsigned node_cache_seconds(const struct fs *fs, const struct node *node);
 
 /* calendar.c: the date at which loop_now() was @loop_time. */
-struct timespec calendar_time(uint64_t loop_time);
+struct timespec calendar_time(const struct fs *fs, uint64_t loop_time);
 
 /* pages.c. The last ends with reply_to_write(), once no page shows what was there before. */
 void pages_may_exist(struct device *device, uint64_t end);

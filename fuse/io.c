@@ -25,7 +25,7 @@ static uint64_t before(uint64_t end, uint64_t offset, uint64_t length)
 
 static uint64_t inside(const struct ns *ns, uint64_t offset, uint64_t length)
 {
-	return before(block_device_size(ns), offset, length);
+	return before(host_ns_size(ns), offset, length);
 }
 
 /* A caller that has left hears of no loss, so the next one will. */
@@ -33,7 +33,7 @@ static int with_losses(struct request *request, int result)
 {
 	struct handle *handle = request->handle;
 
-	return handle ? block_result_with_losses(&request->block, result, &handle->losses_seen)
+	return handle ? host_result_with_losses(&request->block, result, &handle->losses_seen)
 		      : result;
 }
 
@@ -80,16 +80,16 @@ void serve_read(struct channel *channel, const struct fuse_in_header *header)
 		pages_begin_io(request);
 	}
 	if (!request->buffer_size) {
-		request_reply(request, block_device_check(request->block.ns), NULL, 0);
+		request_reply(request, host_ns_check(request->block.ns), NULL, 0);
 		return;
 	}
-	request->buffer = pool_get(&channel->worker->pool, request->buffer_size);
+	request->buffer = pool_get(channel->pool, request->buffer_size);
 	request->block.op = BLOCK_READ;
 	request->block.offset = in->offset;
 	request->block.length = request->buffer_size;
 	request->block.data = request->buffer;
 	request->block.done = on_done;
-	rc = request->buffer ? block_submit(channel->worker, &request->block) : -ENOMEM;
+	rc = request->buffer ? host_submit(channel->worker, &request->block) : -ENOMEM;
 	if (rc)
 		request_reply(request, rc, NULL, 0);
 }
@@ -116,7 +116,7 @@ void on_written(struct block_request *block, int result)
 {
 	struct request *request = container_of(block, struct request, block);
 
-	request->device->written_at = loop_now(request->channel->worker->loop);
+	request->device->written_at = loop_now(request->channel->loop);
 	if (result && request->fills_gap)
 		mark_gap_failed(request);
 	pages_end_io(request);
@@ -163,7 +163,7 @@ void serve_fsync(struct channel *channel, const struct fuse_in_header *header)
 	struct request *request;
 	int rc;
 
-	if (!handle_of(in->fh)->device || channel->fs->host->options.read_only) {
+	if (!handle_of(in->fh)->device || host_get_options(channel->fs->host)->read_only) {
 		reply_now(channel->fs, header->unique, 0, NULL, 0);
 		return;
 	}
@@ -172,7 +172,7 @@ void serve_fsync(struct channel *channel, const struct fuse_in_header *header)
 		return;
 	request->block.op = BLOCK_FLUSH;
 	request->block.done = on_done;
-	rc = request->handle->gap_failed ? -EIO : block_submit(channel->worker, &request->block);
+	rc = request->handle->gap_failed ? -EIO : host_submit(channel->worker, &request->block);
 	if (rc)
 		request_reply(request, rc, NULL, 0);
 }
@@ -191,7 +191,7 @@ static int start_fallocate(struct request *request, const struct fuse_fallocate_
 		return -ENOSPC;
 	/* Plain allocation writes nothing, but it does move an end-of-data mark. */
 	block->zeros = mode ? length : 0;
-	block->offset = MIN(in->offset + length - block->zeros, block_device_size(block->ns));
+	block->offset = MIN(in->offset + length - block->zeros, host_ns_size(block->ns));
 	block->deallocate = mode == FALLOC_FL_PUNCH_HOLE;
 	return submit_write(request, extends);
 }

@@ -53,7 +53,7 @@ static int submit_beyond_mark(struct request *request)
 		block->zeros += block->offset - mark->offset;
 		block->offset = mark->offset;
 	}
-	rc = block_submit(request->channel->worker, block);
+	rc = host_submit(request->channel->worker, block);
 	if (!rc)
 		mark->offset = MAX(mark->offset, end);
 	mark->in_use_until = request->started + MARK_PAUSE;
@@ -73,11 +73,11 @@ int mark_submit_write(struct request *request, bool extends)
 	if (!handle->has_written && (block->length || block->zeros))
 		handle->has_written = true;
 	if (!extends || device->mark.kind == MARK_NONE)
-		return block_submit(worker, block);
+		return host_submit(worker, block);
 	pthread_mutex_lock(&device->mutex);
 	if (device->mark.kind == MARK_OF_HANDLE && handle->access == O_WRONLY)
 		process_set(&device->mark.process, request->caller);
-	rc = device->mark.kind == MARK_NONE ? block_submit(worker, block)
+	rc = device->mark.kind == MARK_NONE ? host_submit(worker, block)
 					    : submit_beyond_mark(request);
 	pthread_mutex_unlock(&device->mutex);
 	return rc;
@@ -132,7 +132,7 @@ static int move_mark(struct request *request)
 	if (mark->gap_failed || (request->handle && request->handle->gap_failed))
 		return -EIO;
 	erase_up_to(request,
-		    mark->kind == MARK_NONE ? block_device_size(request->block.ns) : mark->offset);
+		    mark->kind == MARK_NONE ? host_ns_size(request->block.ns) : mark->offset);
 	if (mark->kind == MARK_NONE)
 		mark->offset = size;
 	rc = submit_beyond_mark(request);
@@ -154,8 +154,8 @@ static int truncate_locked(struct request *request, bool is_ftruncate)
 		return rc;
 	/* With no writer, as in truncate(2), there is nothing to mark. */
 	if (!request->handle) {
-		erase_up_to(request, block_device_size(request->block.ns));
-		return block_submit(request->channel->worker, &request->block);
+		erase_up_to(request, host_ns_size(request->block.ns));
+		return host_submit(request->channel->worker, &request->block);
 	}
 	rc = move_mark(request);
 	if (rc)
@@ -240,7 +240,7 @@ static void lend_kernels_size(struct device *device)
 struct size_view mark_size_for(struct device *device, uint32_t thread, bool with_handle,
 			       uint64_t now)
 {
-	struct size_view view = { .size = block_device_size(device->ns) };
+	struct size_view view = { .size = host_ns_size(device->ns) };
 	struct mark *mark = &device->mark;
 
 	pthread_mutex_lock(&device->mutex);
@@ -269,7 +269,7 @@ struct size_view mark_size_for(struct device *device, uint32_t thread, bool with
 /* Dirty pages beyond the new end would come back later, and only a smaller size discards them. */
 uint64_t mark_size_after_truncating(struct device *device, uint64_t new_end)
 {
-	uint64_t size = block_device_size(device->ns);
+	uint64_t size = host_ns_size(device->ns);
 	bool discards_pages = pages_may_be_dirty(device, new_end);
 
 	pthread_mutex_lock(&device->mutex);
@@ -284,7 +284,7 @@ uint64_t mark_size_after_truncating(struct device *device, uint64_t new_end)
 
 uint64_t mark_end_of_reading(struct device *device, uint32_t thread)
 {
-	uint64_t end = block_device_size(device->ns);
+	uint64_t end = host_ns_size(device->ns);
 
 	if (device->mark.kind != MARK_OF_PROCESS)
 		return end;

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "fuse/internal.h"
+#include "loop/thread.h"
 
 #define INIT_TIMEOUT_MS 10000
 
@@ -54,7 +55,7 @@ static struct fuse_session *create_session(struct fs *fs)
 	snprintf(fsname, sizeof(fsname), "fsname=%s", options->source);
 	if (!fuse_opt_add_opt(&list, "subtype=nvmefuse,default_permissions") &&
 	    !fuse_opt_add_opt_escaped(&list, fsname) &&
-	    !(fs->host->options.read_only && fuse_opt_add_opt(&list, "ro")) &&
+	    !(host_get_options(fs->host)->read_only && fuse_opt_add_opt(&list, "ro")) &&
 	    !(options->allow_other && fuse_opt_add_opt(&list, "allow_other")) &&
 	    !(options->mount_options && fuse_opt_add_opt(&list, options->mount_options)) &&
 	    !fuse_opt_add_arg(&arguments, "nvmefuse") && !fuse_opt_add_arg(&arguments, "-o") &&
@@ -77,7 +78,8 @@ int fs_create(struct host *host, const struct fs_options *options, struct fs **c
 	fs->host = host;
 	fs->options = *options;
 	fs->owner = getuid();
-	clock_gettime(CLOCK_REALTIME, &fs->started);
+	fs->world = loop_world(host_loop(host));
+	fs->started = calendar_time(fs, fs->world->now());
 	fuse_set_log_func(remember_message);
 	rc = tree_init(&fs->tree, options->single_file) ? error_no_memory(error) : 0;
 	if (!rc)
@@ -200,7 +202,7 @@ void fs_destroy(struct fs *fs)
 		loop_destroy(fs->notifier);
 	}
 	/* Behind any opening of .status that is still on its way. */
-	fiber_call(fs->host->loop, do_nothing, NULL);
+	fiber_call(host_loop(fs->host), do_nothing, NULL);
 	if (fs->mounted)
 		disconnect(fs);
 	if (fs->session)

@@ -73,7 +73,7 @@ static int open_status(struct fs *fs, uint64_t unique)
 		return -ENOMEM;
 	*opening =
 		(struct status_opening){ .task.run = on_status_wanted, .fs = fs, .unique = unique };
-	loop_post(fs->host->loop, &opening->task);
+	loop_post(host_loop(fs->host), &opening->task);
 	return 0;
 }
 
@@ -97,22 +97,22 @@ static int open_device(struct channel *channel, struct device *device, uint32_t 
 {
 	struct fs *fs = channel->fs;
 	struct handle *handle;
-	int rc = block_device_check(device->ns);
+	int rc = host_ns_check(device->ns);
 
 	if (rc)
 		return rc;
-	if (access != O_RDONLY && block_device_read_only(device->ns))
+	if (access != O_RDONLY && host_ns_read_only(device->ns))
 		return -EROFS;
 	handle = handle_create(fs);
 	if (!handle)
 		return -ENOMEM;
 	handle->device = device;
-	handle->losses_seen = block_device_losses_reported(device->ns);
+	handle->losses_seen = host_ns_losses_reported(device->ns);
 	handle->opener = opener;
 	handle->access = access;
 	fs->open_count++;
 	if (access != O_RDONLY)
-		mark_add_writer(handle, loop_now(channel->worker->loop));
+		mark_add_writer(handle, loop_now(channel->loop));
 	/* To flush, close() would wait for every program's writes to the file. */
 	*out = (struct fuse_open_out){ .fh = (uintptr_t)handle, .open_flags = FOPEN_NOFLUSH };
 	if (!fs->options.cache)

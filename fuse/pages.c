@@ -97,7 +97,7 @@ static void on_dropped(struct loop_task *task)
 static void on_drop_timer(struct loop_timer *timer)
 {
 	struct request *request = container_of(timer, struct request, timer);
-	struct loop *loop = request->channel->worker->loop;
+	struct loop *loop = request->channel->loop;
 
 	/* Pages that wait for the target will come free, and those behind them are still stale. */
 	if (request->device->page_io_count && !request->answered) {
@@ -110,7 +110,7 @@ static void on_drop_timer(struct loop_timer *timer)
 
 static void drop(struct request *request, uint64_t start, uint64_t end, bool is_of_own_page)
 {
-	struct loop *loop = request->channel->worker->loop;
+	struct loop *loop = request->channel->loop;
 	struct page_drop *page_drop = malloc(sizeof(*page_drop));
 
 	if (page_drop)

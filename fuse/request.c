@@ -12,7 +12,7 @@ void reply_now(struct fs *fs, uint64_t unique, int error, const void *body, size
 					  .error = error,
 					  .unique = unique };
 	struct iovec vector[] = { { &header, sizeof(header) }, { (void *)body, size } };
-	ssize_t written = writev(fs->fd, vector, ARRAY_SIZE(vector));
+	ssize_t written = fs->world->writev(fs->fd, vector, ARRAY_SIZE(vector));
 
 	/* It fails only if the caller or the mount has gone. */
 	(void)written;
@@ -21,7 +21,7 @@ void reply_now(struct fs *fs, uint64_t unique, int error, const void *body, size
 static void request_free(struct request *request)
 {
 	struct channel *channel = request->channel;
-	struct pool *pool = &channel->worker->pool;
+	struct pool *pool = channel->pool;
 
 	if (request_writes_pages(request))
 		channel->fs->page_writes_ended++;
@@ -58,8 +58,7 @@ struct request *request_create(struct channel *channel, const struct fuse_in_hea
 {
 	struct fs *fs = channel->fs;
 	bool refused = is_refused(fs, header);
-	struct request *request =
-		refused ? NULL : pool_get(&channel->worker->pool, sizeof(*request));
+	struct request *request = refused ? NULL : pool_get(channel->pool, sizeof(*request));
 
 	if (!request) {
 		if (brings_dirty_pages(header))
@@ -70,7 +69,7 @@ struct request *request_create(struct channel *channel, const struct fuse_in_hea
 	*request = (struct request){ .channel = channel,
 				     .unique = header->unique,
 				     .opcode = header->opcode,
-				     .started = loop_now(channel->worker->loop),
+				     .started = loop_now(channel->loop),
 				     .caller = header->pid,
 				     .for_pages = brings_dirty_pages(header),
 				     .reply.done = on_replied };
@@ -83,7 +82,7 @@ struct request *request_create(struct channel *channel, const struct fuse_in_hea
 
 bool request_await_release(struct request *request)
 {
-	struct loop *loop = request->channel->worker->loop;
+	struct loop *loop = request->channel->loop;
 
 	if (loop_now(loop) >= request->started + RELEASE_WAIT)
 		return false;
@@ -117,5 +116,5 @@ void request_reply(struct request *request, int error, void *body, size_t size)
 		(struct msghdr){ .msg_iov = request->reply_vector, .msg_iovlen = size ? 2 : 1 };
 	/* The sanitizer cannot see that an answer in the ring precedes the next request. */
 	WITH_TSAN(__tsan_release(channel->fs));
-	loop_submit(channel->worker->loop, &request->reply, LOOP_WRITEV, channel->fs->fd);
+	loop_submit(channel->loop, &request->reply, LOOP_WRITEV, channel->fs->fd);
 }

@@ -64,7 +64,7 @@ static void let_caller_go(struct request *request)
 static void on_time_to_look(struct loop_timer *timer)
 {
 	struct channel *channel = container_of(timer, struct channel, signal_timer);
-	uint64_t now = loop_now(channel->worker->loop);
+	uint64_t now = loop_now(channel->loop);
 	struct sightings sightings = { 0 };
 
 	list_for_each(request, &channel->requests, struct request, link) {
@@ -85,7 +85,7 @@ static void on_time_to_look(struct loop_timer *timer)
 
 void signals_watch(struct channel *channel)
 {
-	struct loop *loop = channel->worker->loop;
+	struct loop *loop = channel->loop;
 
 	if (list_linked(&channel->signal_timer.link))
 		return;
@@ -113,7 +113,7 @@ static void on_interruption(struct loop_task *task)
 /* Any worker may read the INTERRUPT, so all of them are asked. */
 void requests_interrupt(struct fs *fs, uint64_t unique)
 {
-	for (unsigned i = 0; i < fs->host->worker_count; i++) {
+	for (unsigned i = 0; i < fs->channel_count; i++) {
 		struct interruption *interruption = malloc(sizeof(*interruption));
 
 		if (!interruption)
@@ -121,6 +121,6 @@ void requests_interrupt(struct fs *fs, uint64_t unique)
 		*interruption = (struct interruption){ .task.run = on_interruption,
 						       .channel = &fs->channels[i],
 						       .unique = unique };
-		loop_post(fs->channels[i].worker->loop, &interruption->task);
+		loop_post(fs->channels[i].loop, &interruption->task);
 	}
 }

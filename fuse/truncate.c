@@ -28,7 +28,7 @@ void serve_truncate(struct channel *channel, const struct fuse_in_header *header
 	request->new_end = in->size;
 	request->block.done = on_written;
 	request->timer.fire = on_truncate_timer;
-	if (in->size > block_device_size(request->block.ns))
+	if (in->size > host_ns_size(request->block.ns))
 		request_reply(request, -EFBIG, NULL, 0);
 	else
 		on_truncate_timer(&request->timer);

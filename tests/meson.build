@@ -12,7 +12,7 @@ executable(
     'unit/test_text.c',
     'unit/test_write_log.c',
   ),
-  dependencies: [core, dependency('criterion'), dependency('libnvme').partial_dependency(compile_args: true)],
+  dependencies: [layer['host'], dependency('criterion'), dependency('libnvme').partial_dependency(compile_args: true)],
 )
 
 executable('model', 'tools/model.c', dependencies: dependency('threads'))
@@ -22,24 +22,32 @@ executable('log-user', 'tools/log_user.c', include_directories: '../include', li
 executable('api-user', 'tools/api_user.c', include_directories: '../include', link_with: libnvmefuse)
 
 executable('example', '../contrib/example.c', include_directories: '../include', link_with: libnvmefuse)
-executable('rdma-controller', 'tools/rdma_controller.c', dependencies: core)
+executable('rdma-controller', 'tools/rdma_controller.c', dependencies: layer['transport'])
 shared_module('rdma-quirks', 'tools/rdma_quirks.c', dependencies: rdma_dependencies, gnu_symbol_visibility: 'default')
 
-# Each of these replaces one object of the core library.
+# All of a library must link with only what is beneath it, so a call the wrong way fails here.
+foreach name, library : libraries
+  if name != 'cli'
+    executable('links-' + name, 'tools/nothing.c', link_whole: library, dependencies: beneath[name])
+  endif
+endforeach
+
+# Each of these replaces one object of a library.
 executable(
   'nvmefuse-without-rdma',
   '../transport/rdma/absent.c',
-  objects: nvmefuse.extract_all_objects(recursive: false),
-  dependencies: [core, cli_dependencies],
+  link_whole: libraries['cli'],
+  dependencies: beneath['cli'],
 )
 executable(
   'nvmefuse-without-ghost-rule',
-  '../src/host/retry.c',
+  '../src/multipath/decide.c',
   c_args: '-DGHOST_WRITE_RULE=false',
-  objects: nvmefuse.extract_all_objects(recursive: false),
-  dependencies: [core, cli_dependencies],
+  link_whole: libraries['cli'],
+  dependencies: beneath['cli'],
 )
 
+fuzzed = [layer['host'], layer['config']]
 # The harnesses are always compiled, so that they cannot rot and the linter knows their flags.
 foreach name : [
   'ana',
@@ -51,13 +59,12 @@ foreach name : [
   'pdu_stream',
   'target',
 ]
-  harness = static_library('harness-' + name, 'fuzz' / name + '.c', dependencies: core)
+  harness = static_library('harness-' + name, 'fuzz' / name + '.c', dependencies: fuzzed)
   if get_option('fuzzers')
     executable(
       'fuzz-' + name,
       link_whole: harness,
-      objects: nvmefuse.extract_objects(config_sources),
-      dependencies: [core, cli_dependencies],
+      dependencies: fuzzed,
       link_args: '-fsanitize=fuzzer',
     )
   endif

@@ -1,16 +1,14 @@
 transport_sources = files(
-  'address.c',
-  'transport.c',
+  'resolve.c',
   'tcp/connection.c',
   'tcp/handle.c',
-  'tcp/pdu.c',
   'tcp/receive.c',
   'tcp/send.c',
   'tcp/socket.c',
   'tcp/tls_handshake.c',
   'tcp/tls_probe.c',
   'tcp/tls_stream.c',
-  'tcp/trace.c',
+  'transport.c',
 )
 
 if rdma_dependencies[0].found() and rdma_dependencies[1].found()
@@ -25,3 +23,5 @@ if rdma_dependencies[0].found() and rdma_dependencies[1].found()
 else
   transport_sources += files('rdma/absent.c')
 endif
+
+sources += {'transport': transport_sources}

@@ -15,42 +15,33 @@ int transport_find(enum trtype trtype, const struct transport **transport, struc
 	return (*transport)->check ? (*transport)->check(error) : 0;
 }
 
-int link_fail(struct link *link, int code, const char *format, ...)
+int connection_fail(struct connection *connection, int code, const char *format, ...)
 {
 	va_list arguments;
 
-	if (link->error.code)
-		return link->error.code;
-	link->error.code = code;
-	link->error.status = 0;
+	if (connection->error.code)
+		return connection->error.code;
+	connection->error.code = code;
+	connection->error.status = 0;
 	va_start(arguments, format);
-	vsnprintf(link->error.text, sizeof(link->error.text), format, arguments);
+	vsnprintf(connection->error.text, sizeof(connection->error.text), format, arguments);
 	va_end(arguments);
-	fiber_wake(&link->changed);
-	if (link->failed)
-		link->failed(link);
+	fiber_wake(&connection->changed);
+	if (connection->failed)
+		connection->failed(connection);
 	return code;
 }
 
-void link_step(const struct link *link, enum link_step step)
+void connection_step(const struct connection *connection, enum connection_step step)
 {
-	if (link->config.options->on_step)
-		link->config.options->on_step(link, step);
+	if (connection->config.options->on_step)
+		connection->config.options->on_step(connection->name.string, connection->config.qid,
+						    step);
 }
 
-const char *link_step_name(enum link_step step)
+int connection_wait(struct connection *connection, uint64_t deadline)
 {
-	static const char *const names[STEP_COUNT] = {
-		"name",		  "connection", "TLS",		 "ICReq",     "Connect",
-		"authentication", "Identify",	"discovery log", "I/O queues"
-	};
-
-	return names[step];
-}
-
-int link_wait(struct link *link, uint64_t deadline)
-{
-	if (!link->error.code && !fiber_wait(&link->changed, deadline))
+	if (!connection->error.code && !fiber_wait(&connection->changed, deadline))
 		return -ETIMEDOUT;
-	return link->error.code;
+	return connection->error.code;
 }

@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 #include "contrib/target/target.h"
-#include "host/target.h"
+#include "options/target.h"
 
 #define EXIT_USAGE 2
 

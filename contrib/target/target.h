@@ -7,9 +7,9 @@
 #include <stdalign.h>
 
 #include "nvme/identify.h"
+#include "nvme/pdu.h"
 #include "nvme/status.h"
-#include "transport/address.h"
-#include "transport/tcp/pdu.h"
+#include "options/address.h"
 #include "util/list.h"
 
 #define NVME_1_3 0x00010300

@@ -2,8 +2,8 @@
 #include <err.h>
 #include <stdlib.h>
 
+#include "auth/tls_session.h"
 #include "contrib/target/target.h"
-#include "transport/tcp/tls.h"
 
 static SSL_CTX *context;
 static struct keyring keyring;

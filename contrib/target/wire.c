@@ -1,6 +1,6 @@
 /* A connection's bytes. Output is gathered, and sent only when the input runs dry. */
 #include "contrib/target/target.h"
-#include "transport/tcp/stream.h"
+#include "util/message.h"
 
 /* Data this long skips the input buffer. */
 #define DIRECT_READ (32 * KIB)

@@ -3,7 +3,7 @@
 
 #include <nvmefuse/nvmefuse.h>
 
-#include "host/namespace.h"
+#include "host/io.h"
 
 /* What nvmefuse_error() shows. */
 extern __thread struct error api_error;

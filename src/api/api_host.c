@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "api/api.h"
+#include "host/snapshot.h"
 
 __thread struct error api_error;
 
@@ -106,17 +107,20 @@ static void pass_event(void *context, struct ns *ns, enum ns_event event)
 
 int nvmefuse_connect(struct nvmefuse_host *host)
 {
+	struct host_setup setup = { .world = &real_world,
+				    .options = &host->options,
+				    .follows_changes = true,
+				    .logger = host->on_log,
+				    .logger_context = host->log_context };
 	struct error ignored;
 	int rc = check_unconnected(host);
 
 	if (!rc && !host->target_count)
 		rc = error_set(&api_error, -EINVAL, "no target has been added");
 	if (!rc)
-		rc = host_create(&host->options, host->on_log, host->log_context, &host->host,
-				 &api_error);
+		rc = host_create(&setup, &host->host, &api_error);
 	if (rc)
 		return rc;
-	host->host->follows_changes = true;
 	rc = host_connect(host->host, host->targets, host->target_count, &api_error);
 	if (rc) {
 		host_close(host->host, 0, &ignored);
@@ -136,56 +140,44 @@ int nvmefuse_close(struct nvmefuse_host *host)
 	return host_close(host->host, host->options.io_timeout, &api_error);
 }
 
-struct listing {
-	struct host *host;
-	struct nvmefuse_namespace **list;
-	size_t capacity;
-	size_t count;
-};
-
-static int list_present(void *argument)
-{
-	struct listing *listing = argument;
-
-	list_for_each(subsystem, &listing->host->subsystems, struct subsystem, link) {
-		for (size_t i = 0; i < subsystem->namespace_count; i++) {
-			struct ns *ns = subsystem->namespaces[i];
-
-			if (ns->state != NS_PRESENT || ns->unusable)
-				continue;
-			if (listing->count < listing->capacity)
-				listing->list[listing->count] = to_public(ns);
-			listing->count++;
-		}
-	}
-	return 0;
-}
-
 size_t nvmefuse_list(struct nvmefuse_host *host, struct nvmefuse_namespace **list, size_t capacity)
 {
-	struct listing listing = { .host = host->host, .list = list, .capacity = capacity };
+	struct host_snapshot *snapshot = host->host ? host_snapshot(host->host) : NULL;
+	size_t count = 0;
 
-	if (host->host)
-		fiber_call(host->host->loop, list_present, &listing);
-	return listing.count;
+	for (unsigned i = 0; snapshot && i < snapshot->subsystem_count; i++) {
+		const struct subsystem_snapshot *subsystem = &snapshot->subsystems[i];
+
+		for (size_t k = 0; k < subsystem->namespace_count; k++) {
+			if (subsystem->namespaces[k].unusable)
+				continue;
+			if (count < capacity)
+				list[count] = to_public(subsystem->namespaces[k].ns);
+			count++;
+		}
+	}
+	if (host->host && !snapshot)
+		error_no_memory(&api_error);
+	host_snapshot_free(snapshot);
+	return count;
 }
 
 const char *nvmefuse_subnqn(const struct nvmefuse_namespace *ns)
 {
-	return from_public(ns)->subsystem->name.string;
+	return host_ns_facts(from_public(ns)).escaped_subnqn;
 }
 
 uint32_t nvmefuse_nsid(const struct nvmefuse_namespace *ns)
 {
-	return from_public(ns)->nsid;
+	return host_ns_facts(from_public(ns)).nsid;
 }
 
 uint64_t nvmefuse_size(const struct nvmefuse_namespace *ns)
 {
-	return from_public(ns)->size;
+	return host_ns_size(from_public(ns));
 }
 
 uint32_t nvmefuse_block_size(const struct nvmefuse_namespace *ns)
 {
-	return from_public(ns)->identity.block_size;
+	return host_ns_facts(from_public(ns)).identity->block_size;
 }

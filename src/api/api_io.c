@@ -2,8 +2,7 @@
 #include <stdlib.h>
 
 #include "api/api.h"
-#include "block/block.h"
-#include "host/passthrough.h"
+#include "host/admin.h"
 #include "util/thread.h"
 
 struct call {
@@ -23,14 +22,14 @@ static void on_done(struct block_request *block, int result)
 {
 	struct call *call = container_of(block, struct call, block);
 
-	call->done(call->context, block_result_with_losses(block, result, &block->ns->losses_seen));
+	call->done(call->context, host_result_with_losses(block, result, NULL));
 	free(call);
 }
 
 static void on_arrival(struct loop_task *task)
 {
 	struct call *call = container_of(task, struct call, task);
-	int rc = block_submit(call->worker, &call->block);
+	int rc = host_submit(call->worker, &call->block);
 
 	if (rc)
 		on_done(&call->block, rc);
@@ -52,7 +51,7 @@ static struct worker *worker_for_thread(struct host *host)
 
 	if (!number)
 		number = ++threads;
-	return &host->workers[number % host->worker_count];
+	return host_worker(host, number % host_worker_count(host));
 }
 
 static int start(const struct block_request *block, nvmefuse_done_fn *done, void *context)
@@ -62,12 +61,12 @@ static int start(const struct block_request *block, nvmefuse_done_fn *done, void
 	if (!call)
 		return error_no_memory(&api_error);
 	*call = (struct call){ .block = *block,
-			       .worker = worker_for_thread(block->ns->subsystem->host),
+			       .worker = worker_for_thread(host_ns_facts(block->ns).host),
 			       .task.run = on_arrival,
 			       .done = done,
 			       .context = context };
 	call->block.done = on_done;
-	loop_post(call->worker->loop, &call->task);
+	loop_post(worker_loop(call->worker), &call->task);
 	return 0;
 }
 
@@ -79,7 +78,7 @@ static int submit(struct block_request *block, unsigned flags, nvmefuse_done_fn 
 
 	if (flags & ~(NVMEFUSE_DURABLE | NVMEFUSE_DEALLOCATE))
 		return error_set(&api_error, -EINVAL, "unknown flags %#x", flags);
-	if (block->ns->subsystem->host->closing)
+	if (host_is_closing(host_ns_facts(block->ns).host))
 		return error_set(&api_error, -ESHUTDOWN, "the host has been closed");
 	block->durable = flags & NVMEFUSE_DURABLE;
 	block->deallocate = flags & NVMEFUSE_DEALLOCATE;
@@ -92,7 +91,7 @@ static int submit(struct block_request *block, unsigned flags, nvmefuse_done_fn 
 	semaphore_wait(&waiting.ended);
 	if (waiting.result)
 		error_format(&api_error, waiting.result, "I/O on %s failed: %s",
-			     ns_name(block->ns).string, strerror(-waiting.result));
+			     host_ns_name(block->ns).string, strerror(-waiting.result));
 	return waiting.result;
 }
 
@@ -141,10 +140,11 @@ int nvmefuse_admin(struct nvmefuse_namespace *ns, const uint8_t command[64], voi
 		   size_t length, uint8_t completion[16])
 {
 	struct capsule capsule = { .data = data, .length = (uint32_t)MIN(length, UINT32_MAX) };
+	struct ns_facts facts = host_ns_facts(from_public(ns));
 	int rc;
 
 	memcpy(&capsule.sqe, command, sizeof(capsule.sqe));
-	rc = passthrough_admin(from_public(ns)->subsystem, &capsule, &api_error);
+	rc = host_admin(facts.host, facts.subsystem_number, &capsule, &api_error);
 	memcpy(completion, &capsule.cqe, sizeof(capsule.cqe));
 	return rc;
 }

@@ -1,7 +1,6 @@
 #include "auth/chap.h"
 
 #include <openssl/crypto.h>
-#include <openssl/rand.h>
 
 #include "util/text.h"
 
@@ -172,7 +171,7 @@ int chap_negotiate(struct chap *chap, struct error *error)
 				   .protocol_count = 1,
 				   .protocol = PROTOCOL_DHCHAP };
 
-	if (RAND_bytes((uint8_t *)&chap->transaction, sizeof(chap->transaction)) <= 0)
+	if (!chap->random(&chap->transaction, sizeof(chap->transaction)))
 		return error_set(error, -EIO, "OpenSSL has no random numbers");
 	offer.message.transaction = chap->transaction;
 	for (unsigned hash = HASH_SHA256; hash <= last_hash(chap); hash++)
@@ -251,10 +250,10 @@ static bool compose_reply(struct chap *chap, const struct exchange *asked, const
 		.dh_length = asked->dh_length,
 	};
 
-	if (reply.valid && RAND_bytes(ours, (int)size) <= 0)
+	if (reply.valid && !chap->random(ours, size))
 		return false;
 	while (chap->controller_secret && !reply.sequence) {
-		if (RAND_bytes((uint8_t *)&reply.sequence, sizeof(reply.sequence)) <= 0)
+		if (!chap->random(&reply.sequence, sizeof(reply.sequence)))
 			return false;
 	}
 	if (!chap_response(chap, false, challenge, asked->sequence, response) ||

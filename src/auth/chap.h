@@ -14,6 +14,7 @@ struct chap {
 	const struct key *host_secret;
 	const struct key *controller_secret; /* NULL unless the controller must prove itself */
 	bool concatenates;		     /* generate a key for TLS */
+	bool (*random)(void *bytes, size_t count);
 
 	le16 transaction;
 	enum hash_id hash;

@@ -1,9 +1,19 @@
 /*
- * Runs requests. A write holds its blocks in the namespace's range lock from start to end. That
- * makes read-modify-write safe, and it is also the ghost-write rule: a write that was lost keeps
- * its blocks until its old controller is surely gone, so no later one can be overtaken by it.
+ * Runs requests. A write goes through these states, of which this file has those in capitals:
+ *
+ *   QUEUED --> RUNNING --+--> acknowledged, in the write log --> flushed
+ *                        |                 '--> in doubt --> read back --> flushed, or lost
+ *                        '--> failed --> HAUNTED, if a lost copy may still land
+ *
+ * 1. It holds its blocks in the namespace's range lock from RUNNING to its end, and overlapping
+ *    writes run in the order of their arrival. That makes read-modify-write safe.
+ * 2. It is also the ghost-write rule: a write that was lost is not sent again, and keeps its
+ *    blocks, until its old controller is surely gone. So no later one can be overtaken by it.
+ * 3. Its caller hears once, when none of its commands is in flight. HAUNTED outlasts the caller.
+ * 4. Each of its commands is in the write log before it lets its blocks go.
  */
 #include "block/operation.h"
+#include "util/invariant.h"
 
 /* Commands in flight for one request. Each Write Zeroes can be long work for a target. */
 #define DATA_WINDOW 128
@@ -11,10 +21,35 @@
 
 static void proceed(struct operation *operation);
 
+static void assert_rules(const struct operation *operation)
+{
+	const struct range *range = &operation->range;
+
+	assert(operation->in_flight <= DATA_WINDOW);
+	assert(implies(operation->state != OPERATION_RUNNING, !operation->in_flight));
+	assert(implies(operation->state == OPERATION_QUEUED, !operation->holds_blocks));
+	assert(implies(operation->state == OPERATION_HAUNTED, operation->holds_blocks));
+	assert(implies(operation->ghost_until && operation->state == OPERATION_RUNNING,
+		       operation->holds_blocks));
+	assert(implies(operation->holds_blocks, range->end >= operation->end && !range->blockers));
+}
+
+static void release_blocks(struct operation *operation)
+{
+	const struct worker *worker = operation->worker;
+
+	assert_rules(operation);
+	assert(operation->holds_blocks && !operation->in_flight);
+	assert(worker->runtime->aborting || loop_now(worker->loop) >= operation->ghost_until);
+	operation->holds_blocks = false;
+	range_release(operation->ns->write_lock, &operation->range);
+}
+
 static void retire(struct operation *operation)
 {
 	struct worker *worker = operation->worker;
 
+	assert(!operation->holds_blocks && !operation->in_flight);
 	pool_put(&worker->pool, operation, sizeof(*operation));
 	worker_release(worker);
 }
@@ -33,13 +68,14 @@ static void await_ghost(struct loop_task *task)
 	struct operation *operation = container_of(task, struct operation, turn_task);
 	struct worker *worker = operation->worker;
 
-	if (worker->host->aborting) {
-		raise_to(&worker->host->ghosts_until, operation->ghost_until);
+	if (worker->runtime->aborting) {
+		raise_to(&operation->ns->subsystem->topology->ghosts_until, operation->ghost_until);
 	} else if (loop_now(worker->loop) < operation->ghost_until) {
+		operation->state = OPERATION_HAUNTED;
 		worker_park(worker, task, operation->ghost_until);
 		return;
 	}
-	range_release(operation->ns->write_lock, &operation->range);
+	release_blocks(operation);
 	retire(operation);
 }
 
@@ -83,12 +119,12 @@ static void finish(struct operation *operation)
 	if (request->op == BLOCK_READ) {
 		retire(operation);
 	} else if (!result && needs_flush(operation)) {
-		range_release(operation->ns->write_lock, &operation->range);
+		release_blocks(operation);
 		flush(operation);
 		return;
 	} else {
-		if (result && worker->host->aborting)
-			worker->host->aborted_writes++;
+		if (result && worker->runtime->aborting)
+			operation->ns->subsystem->topology->aborted_writes++;
 		operation->turn_task.run = await_ghost;
 		await_ghost(&operation->turn_task);
 	}
@@ -174,6 +210,7 @@ static int send_next(struct operation *operation)
 				      ? pool_get(&operation->worker->pool, sizeof(*piece))
 				      : &operation->first;
 
+	assert(operation->holds_blocks == (request->op == BLOCK_WRITE));
 	if (!piece)
 		return -ENOMEM;
 	*piece = (struct piece){
@@ -207,6 +244,7 @@ static void send_more(struct operation *operation)
 
 static void proceed(struct operation *operation)
 {
+	assert_rules(operation);
 	if (operation->start_over && !operation->in_flight) {
 		operation->start_over = false;
 		operation->cursor = operation->request->offset;
@@ -216,9 +254,18 @@ static void proceed(struct operation *operation)
 		finish(operation);
 }
 
+static void begin(struct operation *operation)
+{
+	operation->state = OPERATION_RUNNING;
+	operation->holds_blocks = operation->request->op == BLOCK_WRITE;
+}
+
 static void on_turn(struct loop_task *task)
 {
-	proceed(container_of(task, struct operation, turn_task));
+	struct operation *operation = container_of(task, struct operation, turn_task);
+
+	begin(operation);
+	proceed(operation);
 }
 
 static void on_granted(struct range *range)
@@ -241,7 +288,7 @@ static bool lock_blocks(struct operation *operation)
 static int check(const struct block_request *request)
 {
 	uint64_t size = request->ns->size;
-	int rc = block_device_check(request->ns);
+	int rc = ns_check(request->ns);
 
 	if (rc || request->op == BLOCK_FLUSH)
 		return rc;
@@ -279,44 +326,9 @@ int block_submit(struct worker *worker, struct block_request *request)
 	}
 	if (request->op == BLOCK_WRITE && !lock_blocks(operation))
 		return 0;
+	begin(operation);
 	send_more(operation);
 	if (!operation->in_flight)
 		loop_defer(worker->loop, &operation->turn_task);
 	return 0;
-}
-
-uint64_t block_device_losses_reported(const struct ns *ns)
-{
-	return ns->losses.reported;
-}
-
-int block_result_with_losses(const struct block_request *request, int result,
-			     _Atomic uint64_t *seen)
-{
-	bool promises = request->op == BLOCK_FLUSH || request->durable;
-
-	/* Another error must not use the news up, or a second try would succeed. */
-	if (!promises || (result && !request->reports_loss))
-		return result;
-	return losses_report(&request->ns->losses, seen) && !result ? -EIO : result;
-}
-
-uint64_t block_device_size(const struct ns *ns)
-{
-	return ns->size;
-}
-
-uint32_t block_device_block_size(const struct ns *ns)
-{
-	return ns->identity.block_size;
-}
-
-bool block_device_read_only(const struct ns *ns)
-{
-	return ns->read_only;
-}
-
-int block_device_check(const struct ns *ns)
-{
-	return ns_check(ns);
 }

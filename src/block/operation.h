@@ -2,7 +2,8 @@
 #pragma once
 
 #include "block/block.h"
-#include "host/route.h"
+#include "multipath/flush.h"
+#include "multipath/route.h"
 
 /* One command. A piece with a bounce buffer stands for part of a block. */
 struct piece {
@@ -11,7 +12,14 @@ struct piece {
 	uint8_t *bounce;
 };
 
+enum operation_state {
+	OPERATION_QUEUED,
+	OPERATION_RUNNING,
+	OPERATION_HAUNTED
+};
+
 struct operation {
+	enum operation_state state;
 	struct block_request *request;
 	struct worker *worker;
 	struct ns *ns;
@@ -25,6 +33,7 @@ struct operation {
 	bool used_write_zeroes;
 	uint64_t ghost_until;
 
+	bool holds_blocks;
 	struct range range; /* held by a write, in whole blocks */
 	struct loop_task turn_task;
 	struct ns_flush flush;

@@ -3,12 +3,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "block/block.h"
 #include "cli/histogram.h"
 #include "cli/interrupt.h"
 #include "cli/log.h"
 #include "cli/session.h"
-#include "host/namespace.h"
 
 #define BAR_WIDTH 50
 #define MAX_MEMORY (1024 * MIB)
@@ -35,7 +33,7 @@ static const struct option_spec options[] = {
 };
 /* clang-format on */
 
-struct race {
+struct load {
 	const struct arguments *arguments;
 	struct ns *ns;
 	uint64_t places; /* for a request in the namespace */
@@ -46,74 +44,76 @@ struct race {
 };
 
 /* One request, sent again and again from its own completion. */
-struct runner {
+struct slot {
 	struct block_request block;
-	struct race *race;
+	struct load *load;
 	struct worker *worker;
+	struct histogram *histogram;
 	struct loop_task start_task;
 	unsigned short random[3];
 	uint64_t sent_at;
 };
 
-static void stop_race(struct race *race, int failure)
+static void stop_load(struct load *load, int failure)
 {
-	if (!race->over)
-		race->failure = failure;
-	race->over = true;
+	if (!load->over)
+		load->failure = failure;
+	load->over = true;
 }
 
-static void send_next(struct runner *runner)
+static void send_next(struct slot *slot)
 {
-	struct race *race = runner->race;
-	uint64_t place = race->arguments->sequential ? race->next_place++
-						     : (uint64_t)nrand48(runner->random) << 31 |
-							       (uint64_t)nrand48(runner->random);
+	struct load *load = slot->load;
+	uint64_t place = load->arguments->sequential ? load->next_place++
+						     : (uint64_t)nrand48(slot->random) << 31 |
+							       (uint64_t)nrand48(slot->random);
 	int rc;
 
-	runner->block.offset = place % race->places * runner->block.length;
-	runner->sent_at = clock_now();
-	rc = race->over ? 0 : block_submit(runner->worker, &runner->block);
+	slot->block.offset = place % load->places * slot->block.length;
+	slot->sent_at = clock_now();
+	rc = load->over ? 0 : host_submit(slot->worker, &slot->block);
 	if (rc)
-		stop_race(race, rc);
+		stop_load(load, rc);
 }
 
 static void on_done(struct block_request *block, int result)
 {
-	struct runner *runner = container_of(block, struct runner, block);
+	struct slot *slot = container_of(block, struct slot, block);
 
 	if (result)
-		stop_race(runner->race, result);
-	else if (!runner->race->over)
-		histogram_add(&runner->race->histograms[runner->worker->index],
-			      clock_now() - runner->sent_at);
-	send_next(runner);
+		stop_load(slot->load, result);
+	else if (!slot->load->over)
+		histogram_add(slot->histogram, clock_now() - slot->sent_at);
+	send_next(slot);
 }
 
 static void on_start(struct loop_task *task)
 {
-	send_next(container_of(task, struct runner, start_task));
+	send_next(container_of(task, struct slot, start_task));
 }
 
-static void start_runner(struct race *race, struct runner *runner, unsigned index, uint8_t *data)
+static void start_slot(struct load *load, struct slot *slot, unsigned index, uint8_t *data)
 {
-	struct host *host = race->ns->subsystem->host;
-	size_t size = race->arguments->request_size;
+	struct host *host = host_ns_facts(load->ns).host;
+	unsigned worker = index % host_worker_count(host);
+	size_t size = load->arguments->request_size;
 
-	*runner = (struct runner){
-		.block = { .op = race->arguments->destroys ? BLOCK_WRITE : BLOCK_READ,
-			   .ns = race->ns,
+	*slot = (struct slot){
+		.block = { .op = load->arguments->destroys ? BLOCK_WRITE : BLOCK_READ,
+			   .ns = load->ns,
 			   .length = size,
 			   .data = data,
 			   .done = on_done },
-		.race = race,
-		.worker = &host->workers[index % host->worker_count],
+		.load = load,
+		.worker = host_worker(host, worker),
+		.histogram = &load->histograms[worker],
 		.start_task.run = on_start,
 		.random = { (unsigned short)index, (unsigned short)(index >> 16), 0x330e },
 	};
 	/* Not zeros, which some targets store in no time. */
-	for (size_t i = 0; race->arguments->destroys && i < size; i++)
-		data[i] = (uint8_t)(nrand48(runner->random) >> 16);
-	loop_post(runner->worker->loop, &runner->start_task);
+	for (size_t i = 0; load->arguments->destroys && i < size; i++)
+		data[i] = (uint8_t)(nrand48(slot->random) >> 16);
+	loop_post(worker_loop(slot->worker), &slot->start_task);
 }
 
 static void print_report(const json_object *report)
@@ -137,23 +137,23 @@ static void print_report(const json_object *report)
 	}
 }
 
-static void report_race(const struct race *race, uint64_t elapsed)
+static void report_load(const struct load *load, uint64_t elapsed)
 {
-	const struct arguments *arguments = race->arguments;
+	const struct arguments *arguments = load->arguments;
 	json_object *report = json_object_new_object();
-	double rate = (double)race->histograms->total / in_seconds(elapsed);
+	double rate = (double)load->histograms->total / in_seconds(elapsed);
 
 	json_add_string(report, "operation", arguments->destroys ? "write" : "read");
 	json_add_string(report, "pattern", arguments->sequential ? "sequential" : "random");
 	json_add_number(report, "request_size", arguments->request_size);
 	json_add_number(report, "depth", arguments->count);
-	json_add_number(report, "requests", race->histograms->total);
+	json_add_number(report, "requests", load->histograms->total);
 	json_add_number(report, "time_ns", elapsed);
 	json_add_number(report, "iops", (uint64_t)rate);
 	json_add_number(report, "bytes_per_second",
 			(uint64_t)(rate * (double)arguments->request_size));
-	histogram_report(race->histograms, report);
-	histogram_report_buckets(race->histograms, report);
+	histogram_report(load->histograms, report);
+	histogram_report_buckets(load->histograms, report);
 	if (arguments->json)
 		json_print(report);
 	else
@@ -162,39 +162,39 @@ static void report_race(const struct race *race, uint64_t elapsed)
 }
 
 /* Ends the session, which waits for the last requests. */
-static int run_race(struct race *race, struct host *host, struct runner *runners, uint8_t *data)
+static int run_load(struct load *load, struct host *host, struct slot *slots, uint8_t *data)
 {
-	const struct arguments *arguments = race->arguments;
-	unsigned workers = host->worker_count;
+	const struct arguments *arguments = load->arguments;
+	unsigned workers = host_worker_count(host);
 	uint64_t start;
 	uint64_t elapsed;
 	int status;
 
 	interrupt_catch();
 	for (unsigned i = 0; i < arguments->count; i++)
-		start_runner(race, &runners[i], i, data + i * arguments->request_size);
+		start_slot(load, &slots[i], i, data + i * arguments->request_size);
 	start = clock_now();
-	while ((elapsed = clock_now() - start) < arguments->duration && !race->over &&
+	while ((elapsed = clock_now() - start) < arguments->duration && !load->over &&
 	       sleep_until(start + MIN(elapsed + CHECK_INTERVAL, arguments->duration)))
 		continue;
-	race->over = true;
+	load->over = true;
 	elapsed = clock_now() - start;
 	status = session_end(host, 0);
-	if (race->failure) {
-		log_line(LOG_ERR, "a request failed: %s", strerror(-race->failure));
+	if (load->failure) {
+		log_line(LOG_ERR, "a request failed: %s", strerror(-load->failure));
 		return EXIT_FAILURE;
 	}
 	for (unsigned i = 1; i < workers; i++)
-		histogram_merge(race->histograms, &race->histograms[i]);
-	report_race(race, elapsed);
+		histogram_merge(load->histograms, &load->histograms[i]);
+	report_load(load, elapsed);
 	return status;
 }
 
 static int run(struct arguments *arguments)
 {
-	struct race race = { .arguments = arguments };
+	struct load load = { .arguments = arguments };
 	struct choice choice = { .need = NEEDS_DISK };
-	struct runner *runners;
+	struct slot *slots;
 	struct host *host;
 	uint8_t *data;
 	int status;
@@ -209,20 +209,20 @@ static int run(struct arguments *arguments)
 	if (status)
 		return status;
 	host = choice.host;
-	race.ns = choice.ns;
-	race.places = race.ns->size / arguments->request_size;
-	race.histograms = calloc(host->worker_count, sizeof(*race.histograms));
-	runners = calloc(arguments->count, sizeof(*runners));
+	load.ns = choice.ns;
+	load.places = host_ns_size(load.ns) / arguments->request_size;
+	load.histograms = calloc(host_worker_count(host), sizeof(*load.histograms));
+	slots = calloc(arguments->count, sizeof(*slots));
 	data = calloc(arguments->count, arguments->request_size);
-	if (race.places && race.histograms && runners && data) {
-		status = run_race(&race, host, runners, data);
+	if (load.places && load.histograms && slots && data) {
+		status = run_load(&load, host, slots, data);
 	} else {
 		log_line(LOG_ERR,
-			 race.places ? "out of memory" : "--size is larger than the namespace");
+			 load.places ? "out of memory" : "--size is larger than the namespace");
 		status = session_end(host, EXIT_FAILURE);
 	}
-	free(race.histograms);
-	free(runners);
+	free(load.histograms);
+	free(slots);
 	free(data);
 	return status;
 }

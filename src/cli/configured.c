@@ -7,8 +7,8 @@
 #include "cli/log.h"
 #include "cli/process.h"
 #include "cli/session.h"
-#include "host/identity.h"
-#include "host/security.h"
+#include "options/identity.h"
+#include "options/security.h"
 #include "util/text_file.h"
 
 /* Entries point at these. */
@@ -57,7 +57,7 @@ static int read_file(struct setup *setup, const char *path,
 }
 
 /* The first entry stands for the mount, so no new identity is made for a host that needs none. */
-static int settle(struct setup *setup, struct error *error)
+static int complete_entries(struct setup *setup, struct error *error)
 {
 	struct options *base = setup->base;
 	const struct options *first =
@@ -66,11 +66,11 @@ static int settle(struct setup *setup, struct error *error)
 	list_for_each(entry, &setup->entries, struct setup_entry, link) {
 		const char *exposed = entry->options.security.keys.exposed_file;
 		struct text origin;
-		int rc = identity_settle(&entry->options, &origin, error);
+		int rc = identity_fill_in(&entry->options, &origin, error);
 
 		setup->path = entry->path;
 		setup->line = entry->line;
-		if (rc || setup_place_error(setup, security_settle(&entry->options, error), error))
+		if (rc || setup_place_error(setup, security_prepare(&entry->options, error), error))
 			return error->code;
 		if (entry->options.security.keys.first)
 			process_hide_secrets();
@@ -82,7 +82,7 @@ static int settle(struct setup *setup, struct error *error)
 	/* Each entry has taken what it needs of these, and they may be incomplete alone. */
 	keyring_clear(&base->security.keys);
 	base->security = (struct security_options){ .keys = base->security.keys };
-	base->link.tls = (struct tls_options){ 0 };
+	base->connection.tls = (struct tls_options){ 0 };
 	return 0;
 }
 
@@ -126,5 +126,5 @@ int load_configured(struct arguments *arguments)
 		return fail(&error);
 	if (!setup->count)
 		return setup->skipped_flaw ? none_usable() : none_found(json);
-	return settle(setup, &error) ? fail(&error) : 0;
+	return complete_entries(setup, &error) ? fail(&error) : 0;
 }

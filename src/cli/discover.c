@@ -5,7 +5,7 @@
 #include "cli/log.h"
 #include "cli/output.h"
 #include "cli/session.h"
-#include "host/discovery.h"
+#include "host/admin.h"
 
 static void add_record(json_object *records, const struct discovery_entry *entry)
 {
@@ -85,15 +85,15 @@ static int run(struct arguments *arguments)
 
 	if (status)
 		return status;
-	inquiry.admin.target = targets[0];
+	inquiry.target = targets[0];
 	free(targets);
 	/* A subsystem's URI will do too. With -n it names a discovery subsystem, as to nvme-cli. */
 	if (!arguments->parts.nqn)
-		*inquiry.admin.target.subnqn = '\0';
+		*inquiry.target.subnqn = '\0';
 	status = session_create(arguments, &host);
 	if (status)
 		return status;
-	if (session_discover(host, &inquiry))
+	if (host_discover(host, &inquiry))
 		status = fail(&inquiry.error);
 	else
 		print_log(inquiry.log, arguments->json);

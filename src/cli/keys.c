@@ -8,7 +8,7 @@
 #include "auth/chap.h"
 #include "cli/cli.h"
 #include "cli/log.h"
-#include "host/identity.h"
+#include "options/identity.h"
 
 static int parse_hex_secret(const char *value, void *field, struct error *error)
 {
@@ -60,7 +60,7 @@ static int settle_hostnqn(struct arguments *arguments)
 	struct error error;
 	struct text origin;
 
-	return identity_settle(&arguments->host, &origin, &error) ? fail(&error) : 0;
+	return identity_fill_in(&arguments->host, &origin, &error) ? fail(&error) : 0;
 }
 
 static int gen_hostnqn(struct arguments *arguments)

@@ -13,6 +13,8 @@ static int run(struct arguments *arguments)
 	if (status)
 		return status;
 	report = report_namespaces(host);
+	if (!report)
+		return session_end(host, fail_for_memory());
 	if (arguments->json)
 		json_print(report);
 	else if (json_item_at(report, "namespaces", 0))

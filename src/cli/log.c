@@ -72,3 +72,9 @@ int fail(const struct error *error)
 	log_from_host(NULL, LOG_ERR, error->text);
 	return EXIT_FAILURE;
 }
+
+int fail_for_memory(void)
+{
+	log_line(LOG_ERR, "out of memory");
+	return EXIT_FAILURE;
+}

@@ -20,3 +20,4 @@ void log_from_host(void *context, int priority, const char *message);
 
 /* Logs the error, and returns EXIT_FAILURE. */
 int fail(const struct error *error);
+int fail_for_memory(void);

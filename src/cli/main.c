@@ -9,7 +9,7 @@
 #include "cli/log.h"
 #include "cli/process.h"
 #include "cli/session.h"
-#include "transport/tcp/trace.h"
+#include "trace/trace.h"
 
 static const struct cli_command *const commands[] = {
 	&mount_command,
@@ -207,7 +207,7 @@ static void open_standard_descriptors(int mode)
 
 static int run_traced(struct arguments *arguments)
 {
-	struct link_options *options = &arguments->host.link;
+	struct connection_options *options = &arguments->host.connection;
 	struct error error;
 	int status;
 

@@ -7,7 +7,7 @@
 #include "cli/interrupt.h"
 #include "cli/log.h"
 #include "cli/session.h"
-#include "host/ctrl.h"
+#include "host/admin.h"
 
 /* clang-format off */
 static const struct option_spec options[] = {
@@ -18,11 +18,10 @@ static const struct option_spec options[] = {
 /* clang-format on */
 
 struct pinger {
-	struct ctrl *ctrl;
+	const struct subsystem_snapshot *subsystem;
+	unsigned path;
 	uint64_t sent;
 	struct histogram answers;
-	uint64_t round_trip;
-	struct error error;
 };
 
 struct pingers {
@@ -31,51 +30,44 @@ struct pingers {
 	size_t count;
 };
 
-static int find_paths(void *argument)
+static bool find_paths(struct pingers *pingers, const struct host_snapshot *snapshot)
 {
-	struct pingers *pingers = argument;
+	size_t count = 0;
 
-	pingers->list = calloc(pingers->host->path_count, sizeof(*pingers->list));
-	if (!pingers->list)
-		return -ENOMEM;
-	list_for_each(subsystem, &pingers->host->subsystems, struct subsystem, link) {
-		for (unsigned i = 0; i < subsystem->path_count; i++)
-			pingers->list[pingers->count++].ctrl = subsystem->paths[i];
+	for (unsigned i = 0; i < snapshot->subsystem_count; i++)
+		count += snapshot->subsystems[i].path_count;
+	pingers->list = calloc(count + 1, sizeof(*pingers->list));
+	for (unsigned i = 0; pingers->list && i < snapshot->subsystem_count; i++) {
+		for (unsigned path = 0; path < snapshot->subsystems[i].path_count; path++) {
+			pingers->list[pingers->count].subsystem = &snapshot->subsystems[i];
+			pingers->list[pingers->count++].path = path;
+		}
 	}
-	return 0;
+	return pingers->list;
 }
 
-static int send_keep_alive(void *argument)
+static const struct address *address_of(const struct pinger *pinger)
 {
-	struct pinger *pinger = argument;
-	struct admin *admin = &pinger->ctrl->admin;
-	struct command command = { .capsule.sqe.opcode = OP_KEEP_ALIVE,
-				   .timeout = admin->options->connect_timeout };
-	uint64_t start = clock_now();
-	int rc;
-
-	if (pinger->ctrl->state != CTRL_LIVE)
-		return error_set(&pinger->error, -ENOTCONN, "not connected");
-	rc = queue_execute(&admin->queue, &command, "Keep Alive", &pinger->error);
-	pinger->round_trip = clock_now() - start;
-	return rc;
+	return &pinger->subsystem->paths[pinger->path].address;
 }
 
 static void ping_once(struct host *host, struct pinger *pinger, bool quietly)
 {
-	int rc = fiber_call(host->loop, send_keep_alive, pinger);
+	uint64_t round_trip;
+	struct error error;
+	int rc = host_ping(host, pinger->subsystem->number, pinger->path, &round_trip, &error);
 
 	pinger->sent++;
 	if (!rc)
-		histogram_add(&pinger->answers, pinger->round_trip);
+		histogram_add(&pinger->answers, round_trip);
 	if (quietly)
 		return;
-	printf("nvme%u at %s: seq=%" PRIu64, pinger->ctrl->subsystem->number,
-	       pinger->ctrl->name.string, pinger->sent);
+	printf("nvme%u at %s: seq=%" PRIu64, pinger->subsystem->number,
+	       address_name(address_of(pinger)).string, pinger->sent);
 	if (rc)
-		printf(" %s\n", pinger->error.text);
+		printf(" %s\n", error.text);
 	else
-		printf(" time=%.3f ms\n", (double)pinger->round_trip / MILLISECOND);
+		printf(" time=%.3f ms\n", (double)round_trip / MILLISECOND);
 	fflush(stdout);
 }
 
@@ -89,9 +81,8 @@ static int summarise(const struct pingers *pingers, bool as_json)
 	     pinger++) {
 		json_object *path = json_append_object(paths);
 
-		json_add_string(path, "address",
-				address_uri(&pinger->ctrl->admin.target.address).string);
-		json_add_string(path, "subnqn", pinger->ctrl->subsystem->name.string);
+		json_add_string(path, "address", address_uri(address_of(pinger)).string);
+		json_add_string(path, "subnqn", pinger->subsystem->name.string);
 		json_add_number(path, "sent", pinger->sent);
 		json_add_number(path, "answered", pinger->answers.total);
 		histogram_report(&pinger->answers, path);
@@ -100,7 +91,7 @@ static int summarise(const struct pingers *pingers, bool as_json)
 		if (as_json)
 			continue;
 		printf("\n--- %s at %s ---\n%" PRIu64 " sent, %" PRIu64 " answered\n",
-		       pinger->ctrl->subsystem->name.string, pinger->ctrl->name.string,
+		       pinger->subsystem->name.string, address_name(address_of(pinger)).string,
 		       pinger->sent, pinger->answers.total);
 		print_latency(path);
 	}
@@ -114,13 +105,17 @@ static int run(struct arguments *arguments)
 {
 	struct pingers pingers = { 0 };
 	int status = session_connect(arguments, arguments->operand_count, &pingers.host);
+	struct host_snapshot *snapshot;
 	uint64_t round = 0;
 	uint64_t start;
 
 	if (status)
 		return status;
-	if (fiber_call(pingers.host->loop, find_paths, &pingers))
-		return session_end(pingers.host, EXIT_FAILURE);
+	snapshot = host_snapshot(pingers.host);
+	if (!snapshot || !find_paths(&pingers, snapshot)) {
+		host_snapshot_free(snapshot);
+		return session_end(pingers.host, fail_for_memory());
+	}
 	interrupt_catch();
 	do {
 		start = clock_now();
@@ -129,6 +124,7 @@ static int run(struct arguments *arguments)
 	} while (++round != arguments->count && sleep_until(start + arguments->interval));
 	status = summarise(&pingers, arguments->json);
 	free(pingers.list);
+	host_snapshot_free(snapshot);
 	return session_end(pingers.host, status);
 }
 

@@ -1,7 +1,7 @@
 /* Changes to this process. They follow any fork for another program, which would inherit them. */
 #pragma once
 
-#include "host/options.h"
+#include "options/options.h"
 
 /* For a host with these options. */
 void process_prepare(const struct options *options);

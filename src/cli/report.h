@@ -4,10 +4,10 @@
 #include "cli/output.h"
 #include "host/host.h"
 
-/* On the control thread. */
+/* On the control thread. Returns NULL without memory. */
 json_object *report_status(struct host *host, const char *mountpoint);
 
-/* From another thread: {"namespaces": [...]}. */
+/* From another thread: {"namespaces": [...]}, or NULL without memory. */
 json_object *report_namespaces(struct host *host);
 
 /* One line for each namespace of such a report. */

@@ -3,17 +3,19 @@
 #include <stdlib.h>
 
 #include "cli/log.h"
-#include "host/namespace.h"
 
 int session_create(struct arguments *arguments, struct host **host)
 {
+	struct host_setup setup = { .world = &real_world,
+				    .options = &arguments->host,
+				    .follows_changes = arguments->command->mounts,
+				    .logger = log_from_host };
 	struct error error;
 
-	if (host_create(&arguments->host, log_from_host, NULL, host, &error))
+	if (host_create(&setup, host, &error))
 		return fail(&error);
-	(*host)->follows_changes = arguments->command->mounts;
-	log_line(LOG_INFO, "we are %s, from %s", (*host)->options.hostnqn,
-		 (*host)->identity_origin.string);
+	log_line(LOG_INFO, "we are %s, from %s", arguments->host.hostnqn,
+		 host_identity_origin(*host));
 	return 0;
 }
 
@@ -43,7 +45,7 @@ int session_connect(struct arguments *arguments, int operand_count, struct host 
 
 int session_end(struct host *host, int status)
 {
-	return session_end_within(host, host->options.io_timeout, status);
+	return session_end_within(host, host_get_options(host)->io_timeout, status);
 }
 
 int session_end_within(struct host *host, uint64_t patience, int status)
@@ -56,60 +58,44 @@ int session_end_within(struct host *host, uint64_t patience, int status)
 	return status;
 }
 
-static int inquire(void *argument)
+static bool choose(struct choice *choice, const struct host_snapshot *snapshot)
 {
-	struct inquiry *inquiry = argument;
-	int rc = discovery_open(&inquiry->admin, false, &inquiry->error);
-
-	if (rc)
-		return rc;
-	if (inquiry->admin.options->security.concat && !inquiry->admin.authenticated)
-		log_line(LOG_WARNING,
-			 "discovery does not authenticate, so its log comes without TLS");
-	rc = discovery_read(&inquiry->admin, &inquiry->log, &inquiry->error);
-	admin_leave(&inquiry->admin);
-	return rc;
-}
-
-int session_discover(struct host *host, struct inquiry *inquiry)
-{
-	inquiry->admin.options = &host->options;
-	return fiber_call(host->loop, inquire, inquiry);
-}
-
-static int choose(void *argument)
-{
-	struct choice *choice = argument;
-	struct subsystem *subsystem =
-		container_of(choice->host->subsystems.next, struct subsystem, link);
+	const struct subsystem_snapshot *subsystem = &snapshot->subsystems[0];
+	const struct ns_snapshot *first = &subsystem->namespaces[0];
 	size_t count = subsystem->namespace_count;
 
-	choice->subsystem = subsystem;
-	choice->ns = count == 1 ? subsystem->namespaces[0] : NULL;
-	if (choice->host->subsystem_count > 1)
+	choice->subsystem = subsystem->number;
+	choice->path_count = subsystem->path_count;
+	choice->ns = count == 1 ? first->ns : NULL;
+	choice->nsid = count == 1 ? first->nsid : 0;
+	if (snapshot->subsystem_count > 1)
 		log_line(LOG_ERR,
 			 "the target has %u subsystems; name one, as in nvme+tcp://HOST/%s",
-			 choice->host->subsystem_count, subsystem->name.string);
+			 snapshot->subsystem_count, subsystem->name.string);
 	else if (choice->need != NEEDS_SUBSYSTEM && !count)
 		log_line(LOG_ERR, "%s has no namespaces for this host; add one on the target",
 			 subsystem->name.string);
 	else if (choice->need != NEEDS_SUBSYSTEM && count > 1)
 		log_line(LOG_ERR,
 			 "the subsystem has %zu namespaces; name one, as in nvme+tcp://HOST/%s/%u",
-			 count, subsystem->name.string, subsystem->namespaces[0]->nsid);
-	else if (choice->need == NEEDS_DISK && choice->ns->unusable)
-		log_line(LOG_ERR, "namespace %u cannot be used: %s", choice->ns->nsid,
-			 choice->ns->unusable);
+			 count, subsystem->name.string, first->nsid);
+	else if (choice->need == NEEDS_DISK && first->unusable)
+		log_line(LOG_ERR, "namespace %u cannot be used: %s", first->nsid, first->unusable);
 	else
-		return 0;
-	return EXIT_FAILURE;
+		return true;
+	return false;
 }
 
 int session_choose(struct choice *choice)
 {
-	return fiber_call(choice->host->loop, choose, choice)
-		       ? session_end(choice->host, EXIT_FAILURE)
-		       : 0;
+	struct host_snapshot *snapshot = host_snapshot(choice->host);
+	bool chosen;
+
+	if (!snapshot)
+		return session_end(choice->host, fail_for_memory());
+	chosen = choose(choice, snapshot);
+	host_snapshot_free(snapshot);
+	return chosen ? 0 : session_end(choice->host, EXIT_FAILURE);
 }
 
 int session_connect_one(struct arguments *arguments, struct choice *choice)
@@ -119,8 +105,12 @@ int session_connect_one(struct arguments *arguments, struct choice *choice)
 	return status ? status : session_choose(choice);
 }
 
-void session_quiet_logger(void *arguments, int priority, const char *message)
+int session_create_quiet(const struct arguments *arguments, struct options *options,
+			 struct host **host, struct error *error)
 {
-	if (((const struct arguments *)arguments)->verbosity)
-		log_from_host(NULL, priority, message);
+	struct host_setup setup = { .world = &real_world,
+				    .options = options,
+				    .logger = arguments->verbosity ? log_from_host : NULL };
+
+	return host_create(&setup, host, error);
 }

@@ -2,7 +2,8 @@
 #pragma once
 
 #include "cli/cli.h"
-#include "host/discovery.h"
+#include "host/io.h"
+#include "host/snapshot.h"
 
 /* These return an exit status, and log what went wrong. */
 int session_create(struct arguments *arguments, struct host **host);
@@ -23,8 +24,10 @@ struct choice {
 		NEEDS_DISK
 	} need; /* a disk is one that we can use */
 	struct host *host;
-	struct subsystem *subsystem;
-	struct ns *ns;
+	unsigned subsystem;
+	unsigned path_count;
+	struct ns *ns; /* if it is a disk */
+	uint32_t nsid;
 };
 
 /* Ends the session unless its host has just one of what is needed. */
@@ -33,17 +36,9 @@ int session_choose(struct choice *choice);
 /* Connects to the operands, and chooses. */
 int session_connect_one(struct arguments *arguments, struct choice *choice);
 
-struct inquiry {
-	struct admin admin;
-	struct discovery_log *log;
-	struct error error;
-};
-
-/* Reads the log of inquiry->admin.target, for the caller to free. Returns a negative errno. */
-int session_discover(struct host *host, struct inquiry *inquiry);
-
-/* A host_logger whose context is the arguments. It speaks only with --verbose. */
-void session_quiet_logger(void *arguments, int priority, const char *message);
+/* A host with other options than the arguments', which speaks only with --verbose. */
+int session_create_quiet(const struct arguments *arguments, struct options *options,
+			 struct host **host, struct error *error);
 
 /* narrate.c */
-void narrate(struct link_options *options, unsigned verbosity);
+void narrate(struct connection_options *options, unsigned verbosity);

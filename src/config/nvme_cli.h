@@ -1,8 +1,8 @@
 /* The options of nvme-cli that are not settings of a host, on the command line and in files. */
 #pragma once
 
-#include "host/options.h"
-#include "host/target.h"
+#include "options/options.h"
+#include "options/target.h"
 
 /* Its way to name a target. Each may be NULL. */
 struct target_parts {

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <uuid/uuid.h>
 
-#include "host/security.h"
+#include "options/security.h"
 
 void setup_init(struct setup *setup)
 {

@@ -1,175 +1,194 @@
-/* Bringing an association up and down. */
 #include "host/admin.h"
 
-#include <string.h>
+#include "discovery/log_reader.h"
+#include "host/internal.h"
+#include "nvme/describe.h"
 
-#define SHUTDOWN_TIMEOUT (5 * SECOND)
-#define PARTING_TIME SECOND
-#define LONGEST_POLL (100 * MILLISECOND)
+struct request {
+	struct host *host;
+	unsigned subsystem;
+	struct command command;
+	struct error *error;
+	struct io_queue *io_queue;
+	unsigned path;
+	uint64_t round_trip;
+};
 
-static int await_status(struct admin *admin, uint32_t mask, uint32_t wanted, uint64_t timeout,
-			const char *what, struct error *error)
+static struct subsystem *subsystem_of(const struct request *request)
 {
-	struct loop *loop = fiber_loop();
-	uint64_t deadline = loop_now(loop) + timeout;
-
-	for (uint64_t pause = MILLISECOND;; pause = MIN(2 * pause, LONGEST_POLL)) {
-		uint64_t csts;
-		uint64_t next_poll;
-		int rc = admin_get_property(admin, PROPERTY_CSTS, &csts, error);
-
-		if (rc)
-			return rc;
-		if (csts & CSTS_FATAL)
-			return error_set(
-				error, -EIO,
-				"the controller reports a fatal status; see the target's log");
-		if ((csts & mask) == wanted)
-			return 0;
-		if (loop_now(loop) >= deadline)
-			return error_set(
-				error, -ETIMEDOUT,
-				"the controller did not %s within %g s; see the target's log", what,
-				in_seconds(timeout));
-		next_poll = loop_now(loop) + pause;
-		while (!link_wait(&admin->queue.link, next_poll))
-			continue;
+	for_each_subsystem(subsystem, &request->host->topology) {
+		if (subsystem->number == request->subsystem)
+			return subsystem;
 	}
+	return NULL;
 }
 
-static int enable(struct admin *admin, struct error *error)
+static struct ctrl *first_live(const struct request *request)
 {
-	int rc;
+	const struct subsystem *subsystem = subsystem_of(request);
 
-	link_step(&admin->queue.link, STEP_IDENTIFY);
-	rc = admin_get_property(admin, PROPERTY_CAP, &admin->cap, error);
-
-	if (rc)
-		return rc;
-	admin->cc = CC_ENABLE | CC_ENTRY_SIZES | CAP_MPSMIN(admin->cap) << CC_MPS_SHIFT;
-	/* With all command sets on, a zoned namespace is listed, so we can explain it. */
-	if (admin->cap & CAP_CSS_IO_SETS)
-		admin->cc |= CC_CSS_ALL_SETS;
-	rc = admin_set_property(admin, PROPERTY_CC, admin->cc, error);
-	if (rc)
-		return rc;
-	return await_status(admin, CSTS_READY, CSTS_READY, CAP_TIMEOUT(admin->cap) + SECOND,
-			    "become ready", error);
+	return subsystem->live ? ctrl_at(subsystem, (unsigned)__builtin_ctzll(subsystem->live))
+			       : NULL;
 }
 
-static int identify(struct admin *admin, struct error *error)
+static int execute(struct queue *queue, struct request *request)
 {
-	struct id_ctrl id;
-	int rc = admin_identify(admin, CNS_CONTROLLER, 0, &id, error);
+	struct text what = sqe_describe(&request->command.capsule.sqe, request->io_queue);
 
-	if (rc)
-		return rc;
-	parse_id_ctrl(&id, 12 + CAP_MPSMIN(admin->cap), &admin->info);
-	if (admin->info.cntlid != admin->cntlid)
-		return error_set(error, -EPROTO,
-				 "the controller calls itself %u, but Connect gave %u",
-				 admin->info.cntlid, admin->cntlid);
+	return queue_execute(queue, &request->command, what.string, request->error);
+}
+
+static int prepare(struct request *request, const struct ctrl *ctrl)
+{
+	struct capsule *capsule = &request->command.capsule;
+	enum data_direction direction = sqe_direction(&capsule->sqe);
+	uint32_t limit;
+
+	if (!ctrl)
+		return error_set(request->error, -ENOTCONN, "no path to %s is up",
+				 subsystem_of(request)->name.string);
+	limit = admin_transfer_limit(&ctrl->association);
+	if (capsule->sqe.opcode == OP_FABRICS || capsule->sqe.opcode == OP_ASYNC_EVENT)
+		return error_set(request->error, -EINVAL, "opcode %02Xh is for the host's own use",
+				 capsule->sqe.opcode);
+	if (capsule->length && (direction == DATA_NONE || direction == DATA_BOTH_WAYS))
+		return error_set(request->error, -EINVAL,
+				 "opcode %02Xh cannot move data over a fabric",
+				 capsule->sqe.opcode);
+	if (capsule->length % 4 || capsule->length > limit)
+		return error_set(request->error, -EINVAL,
+				 "the data's length must be a multiple of 4, up to %u", limit);
+	if (capsule->length && direction == DATA_TO_HOST) {
+		memset(capsule->data, 0, capsule->length);
+		capsule->may_be_short = true;
+	}
+	request->command.timeout = ctrl->runtime->options.io_timeout;
 	return 0;
 }
 
-/* Controllers round the timeout up, and the wait for ghost writes rests on the true one. */
-static int learn_keep_alive(struct admin *admin, struct error *error)
+static int send_admin(void *argument)
 {
-	uint64_t granularity = admin->info.keep_alive_granularity;
-	uint32_t reported = 0;
-	int rc = admin_feature(admin, OP_GET_FEATURES, FEATURE_KEEP_ALIVE_TIMER, &reported, error);
+	struct ctrl *ctrl = first_live(argument);
+	int rc = prepare(argument, ctrl);
 
-	if (rc && !error->status)
+	return rc ? rc : execute(&ctrl->association.queue, argument);
+}
+
+int host_admin(struct host *host, unsigned subsystem, struct capsule *capsule, struct error *error)
+{
+	struct request request = { host, subsystem, { .capsule = *capsule }, error };
+	int rc = fiber_call(host->runtime.loop, send_admin, &request);
+
+	capsule->cqe = request.command.capsule.cqe;
+	return rc;
+}
+
+static int choose_io_queue(void *argument)
+{
+	struct request *request = argument;
+	struct ctrl *ctrl = first_live(request);
+	int rc = prepare(request, ctrl);
+
+	if (!rc)
+		request->io_queue = ctrl->io_queues;
+	return rc;
+}
+
+static int send_io(void *argument)
+{
+	struct request *request = argument;
+
+	if (!request->io_queue->open_for_io)
+		return error_set(request->error, -ENOTCONN, "the path has just been lost");
+	return execute(&request->io_queue->queue, request);
+}
+
+int host_io_command(struct host *host, unsigned subsystem, struct capsule *capsule,
+		    struct error *error)
+{
+	struct request request = { host, subsystem, { .capsule = *capsule }, error };
+	int rc = fiber_call(host->runtime.loop, choose_io_queue, &request);
+
+	return rc ? rc : fiber_call(request.io_queue->worker->loop, send_io, &request);
+}
+
+static int find_limit(void *argument)
+{
+	const struct ctrl *ctrl = first_live(argument);
+
+	return ctrl ? (int)admin_transfer_limit(&ctrl->association) : 0;
+}
+
+uint32_t host_command_limit(struct host *host, unsigned subsystem)
+{
+	int limit =
+		fiber_call(host->runtime.loop, find_limit, &(struct request){ host, subsystem });
+
+	return (uint32_t)MAX(limit, 0);
+}
+
+static int send_keep_alive(void *argument)
+{
+	struct request *request = argument;
+	struct ctrl *ctrl = ctrl_at(subsystem_of(request), request->path);
+	uint64_t start = ctrl->runtime->world->now();
+	int rc;
+
+	if (ctrl->state != CTRL_LIVE)
+		return error_set(request->error, -ENOTCONN, "not connected");
+	request->command =
+		(struct command){ .capsule.sqe.opcode = OP_KEEP_ALIVE,
+				  .timeout = ctrl->association.options->connect_timeout };
+	rc = queue_execute(&ctrl->association.queue, &request->command, "Keep Alive",
+			   request->error);
+	request->round_trip = ctrl->runtime->world->now() - start;
+	return rc;
+}
+
+int host_ping(struct host *host, unsigned subsystem, unsigned path, uint64_t *round_trip,
+	      struct error *error)
+{
+	struct request request = { host, subsystem, .error = error, .path = path };
+	int rc = fiber_call(host->runtime.loop, send_keep_alive, &request);
+
+	*round_trip = request.round_trip;
+	return rc;
+}
+
+struct reading {
+	struct runtime *runtime;
+	struct inquiry *inquiry;
+	struct association association;
+};
+
+static int read_log(void *argument)
+{
+	struct reading *reading = argument;
+	struct association *association = &reading->association;
+	struct inquiry *inquiry = reading->inquiry;
+	int rc = discovery_open(association, false, &inquiry->error);
+
+	if (rc)
 		return rc;
-	if (granularity)
-		admin->keep_alive = roundup(admin->keep_alive, granularity);
-	if (!rc)
-		admin->keep_alive = MAX(admin->keep_alive, reported * MILLISECOND);
-	return 0;
-}
-
-int admin_open(struct admin *admin, uint64_t keep_alive, struct error *error)
-{
-	int rc;
-
-	admin->keep_alive = keep_alive;
-	admin->cc = 0;
-	admin->notices = 0;
-	admin->info = (struct ctrl_info){ 0 };
-	rc = admin_connect(admin, error);
-	if (!rc)
-		rc = enable(admin, error);
-	if (!rc && keep_alive)
-		admin_start_keep_alive(admin);
-	if (!rc)
-		rc = identify(admin, error);
-	if (!rc && keep_alive)
-		rc = learn_keep_alive(admin, error);
-	if (rc && admin->is_discovery)
-		admin_leave(admin);
-	else if (rc)
-		admin_close(admin);
+	if (association->options->security.concat && !association->authenticated)
+		runtime_log(reading->runtime, LOG_WARNING,
+			    "discovery does not authenticate, so its log comes without TLS");
+	rc = discovery_read(association, &inquiry->log, &inquiry->error);
+	association_leave(association);
 	return rc;
 }
 
-void admin_close(struct admin *admin)
+int host_discover(struct host *host, struct inquiry *inquiry)
 {
-	queue_close(&admin->queue);
-	loop_timer_stop(&admin->keep_alive_timer);
-	loop_timer_stop(&admin->parting_timer);
-}
+	struct reading reading = {
+		.runtime = &host->runtime,
+		.inquiry = inquiry,
+		.association = { .options = &host->runtime.options, .target = inquiry->target },
+	};
+	int rc = fiber_call(host->runtime.loop, read_log, &reading);
 
-int admin_shut_down(struct admin *admin, struct error *error)
-{
-	int rc;
-
-	/* A controller that is shutting down takes only Fabrics commands. */
-	admin->cc |= CC_SHUTDOWN_NORMAL;
-	rc = admin_set_property(admin, PROPERTY_CC, admin->cc, error);
-	if (!rc)
-		rc = await_status(admin, CSTS_SHUTDOWN_MASK, CSTS_SHUTDOWN_DONE, SHUTDOWN_TIMEOUT,
-				  "finish shutting down", error);
-	admin_close(admin);
+	inquiry->target = reading.association.target;
+	inquiry->endpoint = reading.association.queue.connection.config.endpoint;
+	explicit_bzero(&reading, sizeof(reading));
 	return rc;
-}
-
-static void cut_off(struct admin *admin)
-{
-	link_fail(&admin->queue.link, -ECANCELED, "the connection was cancelled");
-}
-
-static void on_parting_timer(struct loop_timer *timer)
-{
-	cut_off(container_of(timer, struct admin, parting_timer));
-}
-
-static void cut_off_soon(struct admin *admin)
-{
-	struct loop *loop = admin->queue.link.loop;
-
-	admin->parting_timer.fire = on_parting_timer;
-	loop_timer_by(loop, &admin->parting_timer, loop_now(loop) + PARTING_TIME);
-}
-
-void admin_leave(struct admin *admin)
-{
-	struct error ignored;
-
-	if (!queue_works(&admin->queue) || !(admin->cc & CC_ENABLE)) {
-		admin_close(admin);
-		return;
-	}
-	cut_off_soon(admin);
-	admin_shut_down(admin, &ignored);
-}
-
-void admin_cancel(struct admin *admin)
-{
-	admin->queue.link.cancelled = true;
-	/* A queue has a depth once its transport is up. */
-	if (admin->is_discovery && queue_works(&admin->queue) && admin->queue.depth)
-		cut_off_soon(admin);
-	else
-		cut_off(admin);
-	fiber_wake(admin_changed(admin));
 }

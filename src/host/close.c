@@ -1,9 +1,7 @@
 /* Ending a host: drain, flush, shut down, and account for anything that was lost. */
 #include <inttypes.h>
 
-#include "host/ctrl.h"
-#include "host/finder.h"
-#include "host/route.h"
+#include "host/internal.h"
 
 struct closing {
 	struct host *host;
@@ -23,26 +21,26 @@ static int await_idle(void *argument)
 
 static void drain(struct host *host)
 {
-	for (unsigned i = 0; i < host->worker_count; i++)
-		fiber_call(host->workers[i].loop, await_idle, &host->workers[i]);
+	for (unsigned i = 0; i < host->runtime.worker_count; i++)
+		fiber_call(host->runtime.workers[i].loop, await_idle, &host->runtime.workers[i]);
 }
 
-static int flush_all(void *host)
+static int flush_all(void *topology)
 {
-	host_flush_all(host);
+	topology_flush(topology);
 	return 0;
 }
 
 void host_abort(struct host *host)
 {
-	host->aborting = true;
-	list_for_each(subsystem, &host->subsystems, struct subsystem, link) {
+	host->runtime.aborting = true;
+	for_each_subsystem(subsystem, &host->topology) {
 		for (unsigned i = 0; i < subsystem->path_count; i++)
-			admin_cancel(&subsystem->paths[i]->admin);
+			association_cancel(&ctrl_at(subsystem, i)->association);
 	}
-	list_for_each(finder, &host->finders, struct finder, link)
-		admin_cancel(&finder->admin);
-	host_kick(host);
+	for_each_discovery_ctrl(ctrl, &host->discovery)
+		discovery_ctrl_stop(ctrl);
+	runtime_kick(&host->runtime);
 }
 
 static void on_deadline(struct loop_timer *timer)
@@ -53,7 +51,7 @@ static void on_deadline(struct loop_timer *timer)
 static int start_clock(void *argument)
 {
 	struct closing *closing = argument;
-	struct loop *loop = closing->host->loop;
+	struct loop *loop = closing->host->runtime.loop;
 
 	closing->deadline.fire = on_deadline;
 	loop_timer_set(loop, &closing->deadline, time_after(loop_now(loop), closing->patience));
@@ -74,7 +72,7 @@ static void count_if(struct tally *tally, struct ns *ns, bool counts)
 /* One that was removed or replaced has taken its unflushed writes along. */
 static void count_namespaces(struct host *host, struct tally *unflushed, struct tally *damaged)
 {
-	list_for_each(subsystem, &host->subsystems, struct subsystem, link) {
+	for_each_subsystem(subsystem, &host->topology) {
 		for (size_t i = 0; i < subsystem->namespace_count; i++) {
 			struct ns *ns = subsystem->namespaces[i];
 
@@ -103,8 +101,9 @@ static int account(void *argument)
 	const struct closing *closing = argument;
 	struct host *host = closing->host;
 	struct error *error = closing->error;
-	uint64_t aborted = host->aborted_writes;
-	uint64_t ghost_time = host->ghosts_until - MIN(host->ghosts_until, loop_now(host->loop));
+	uint64_t aborted = host->topology.aborted_writes;
+	uint64_t ghost_time = host->topology.ghosts_until -
+			      MIN(host->topology.ghosts_until, loop_now(host->runtime.loop));
 	struct tally unflushed = { 0 };
 	struct tally damaged = { 0 };
 
@@ -134,16 +133,16 @@ static int stop_all(void *argument)
 	struct closing *closing = argument;
 	struct host *host = closing->host;
 
-	host->stopping = true;
-	host->watcher = NULL;
-	list_for_each(subsystem, &host->subsystems, struct subsystem, link) {
+	host->runtime.stopping = true;
+	host->topology.watcher = NULL;
+	for_each_subsystem(subsystem, &host->topology) {
 		for (unsigned i = 0; i < subsystem->path_count; i++)
-			ctrl_stop(subsystem->paths[i]);
+			ctrl_stop(ctrl_at(subsystem, i));
 	}
-	list_for_each(finder, &host->finders, struct finder, link)
-		finder_stop(finder);
-	while (host->fibers)
-		fiber_wait(&host->changed, NEVER);
+	for_each_discovery_ctrl(ctrl, &host->discovery)
+		discovery_ctrl_stop(ctrl);
+	while (host->runtime.fibers)
+		fiber_wait(&host->runtime.changed, NEVER);
 	loop_timer_stop(&closing->deadline);
 	return 0;
 }
@@ -153,14 +152,14 @@ int host_close(struct host *host, uint64_t patience, struct error *error)
 	struct closing closing = { .host = host, .patience = patience, .error = error };
 
 	host->closing = true;
-	fiber_call(host->loop, start_clock, &closing);
+	fiber_call(host->runtime.loop, start_clock, &closing);
 	/* The first flush is for the namespaces that are well, should another hold the drain up. */
 	for (unsigned pass = 0; pass < 2; pass++) {
-		fiber_call(host->loop, flush_all, host);
+		fiber_call(host->runtime.loop, flush_all, &host->topology);
 		drain(host);
 	}
-	fiber_call(host->loop, stop_all, &closing);
+	fiber_call(host->runtime.loop, stop_all, &closing);
 	/* A path that failed at the last moment may have started a read-back. */
 	drain(host);
-	return fiber_call(host->loop, account, &closing);
+	return fiber_call(host->runtime.loop, account, &closing);
 }

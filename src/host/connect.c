@@ -1,177 +1,158 @@
-#include "host/connect.h"
-
-#include <stdio.h>
+/* The first connection: start every path, wait for the outcome, and number the subsystems. */
 #include <string.h>
 
-#include "host/authenticate.h"
+#include "host/internal.h"
 
-#define IN_DATA(field) (CONNECT_PARAMETER_IN_DATA | offsetof(struct connect_data, field))
-#define IN_COMMAND(field) offsetof(struct sqe, connect.field)
+/* Once every subsystem has an outcome, its slower paths get this long before we go on. */
+#define STRAGGLER_WAIT SECOND
 
-static int explain_parameter(const struct link *link, const struct connect_request *request,
-			     struct error *error)
+struct attempt {
+	struct host *host;
+	const struct target *targets;
+	size_t count;
+	struct error *error;
+};
+
+static bool is_path(const struct target *target)
 {
-	uint32_t field = request->refused_field;
-
-	switch (field) {
-	case IN_DATA(subnqn):
-		if (strcmp(request->subnqn, DISCOVERY_NQN) == 0)
-			return error_set(error, -ENOENT,
-					 "the target has no discovery service on this port; name "
-					 "the subsystem with -n");
-		return error_set(error, -ENOENT,
-				 "the target has no subsystem %s on this port; 'nvmefuse discover "
-				 "%s' lists those that it has",
-				 text_escape(request->subnqn).string,
-				 address_name(request->address).string);
-	case IN_DATA(hostnqn):
-		return error_set(error, -EINVAL,
-				 "the target rejects the host NQN %s; give another with --hostnqn",
-				 request->options->hostnqn);
-	case IN_DATA(hostid):
-		return error_set(
-			error, -EINVAL,
-			"the target rejects the host identifier; give another with --hostid");
-	case IN_DATA(cntlid):
-		return error_set(error, -EINVAL,
-				 "the target rejects the controller ID %04Xh; let discovery choose "
-				 "it by leaving out the NQN",
-				 request->cntlid);
-	case IN_COMMAND(qid):
-		return error_set(error, -EINVAL,
-				 "the target rejects the queue ID %u; lower --nr-io-queues",
-				 link->config.qid);
-	case IN_COMMAND(sqsize):
-		return error_set(error, -EINVAL,
-				 "the target rejects the queue size %u; change --queue-size",
-				 link->config.entries);
-	case IN_COMMAND(kato):
-		return error_set(
-			error, -EINVAL,
-			"the target rejects the keep-alive timeout; change --keep-alive-tmo");
-	default:
-		return error_set(error, -EINVAL,
-				 "the target rejects a parameter at byte %u of Connect's %s; check "
-				 "the NQNs, and see the target's log",
-				 CONNECT_PARAMETER_OFFSET(field),
-				 field & CONNECT_PARAMETER_IN_DATA ? "data" : "command");
-	}
+	return *target->subnqn && !target->discovers;
 }
 
-static int explain_refusal(const struct link *link, const struct connect_request *request,
-			   struct error *error)
+static bool is_path_by_name(const struct target *target)
 {
-	struct text subnqn = text_escape(request->subnqn);
-
-	switch (status_code(error->status)) {
-	case SC_CONNECT_INVALID_PARAMETERS:
-		return explain_parameter(link, request, error);
-	case SC_CONNECT_INVALID_HOST:
-		return error_set(error, -EACCES,
-				 "the target does not allow host %s on %s; add it to the "
-				 "subsystem's allowed hosts",
-				 request->options->hostnqn, subnqn.string);
-	case SC_CONTROLLER_BUSY:
-		return error_set(
-			error, -EBUSY,
-			"%s has no free controller; disconnect another host, or try again later",
-			subnqn.string);
-	case SC_CONNECT_RESTART_DISCOVERY:
-		return error_set(error, -EAGAIN,
-				 "%s is not available on this port now; run 'nvmefuse discover' to "
-				 "see where it is",
-				 subnqn.string);
-	case SC_INCOMPATIBLE_FORMAT:
-		return error_set(error, -EPROTONOSUPPORT,
-				 "the target does not support Connect's record format 0; it needs "
-				 "a newer host");
-	default:
-		return error_set(
-			error, -EREMOTEIO,
-			"the target refused the Connect to %s with %s; see the target's log",
-			subnqn.string, status_describe(error->status, false).string);
-	}
+	return is_path(target) && address_is_name(&target->address);
 }
 
-static int act_on_response(struct queue *queue, struct connect_request *request, uint32_t result,
-			   struct error *error)
+static int start_rest(struct host *host, const struct target *target, struct error *error)
 {
-	const struct link *link = &queue->link;
-	uint16_t cntlid = CONNECT_CNTLID(result);
-	uint16_t wanted = CONNECT_AUTHREQ(result);
-
-	/* For I/O queues the field is not relied on: targets differ in filling it. */
-	if (!link->config.qid) {
-		if (cntlid >= CNTLID_FIRST_RESERVED ||
-		    (request->cntlid < CNTLID_FIRST_RESERVED && cntlid != request->cntlid))
-			return error_set(error, -EPROTO,
-					 "the target gave controller %04Xh when asked for %04Xh",
-					 cntlid, request->cntlid);
-		request->cntlid = cntlid;
-	}
-	if (!wanted)
-		return 0;
-	if (!(wanted & (AUTHREQ_AUTHENTICATE | AUTHREQ_CONCATENATE)))
-		return error_set(
-			error, -EPROTONOSUPPORT,
-			"the target requires a kind of authentication other than DH-HMAC-CHAP");
-	if ((wanted & AUTHREQ_CONCATENATE) && !request->generated && !link->config.psk)
-		return error_set(error, -ENOKEY,
-				 "the target requires TLS after authentication; give --concat and "
-				 "--dhchap-secret");
-	request->authenticated = true;
-	link_step(link, STEP_AUTHENTICATION);
-	return queue_authenticate(queue, request->options, request->subnqn, request->generated,
-				  error);
-}
-
-static int send_connect(struct queue *queue, struct connect_request *request, struct error *error)
-{
-	const struct options *options = request->options;
-	const struct link_config *config = &queue->link.config;
-	struct connect_data data = { .cntlid = htole16(request->cntlid) };
-	struct command command = {
-		.capsule = { .sqe.opcode = OP_FABRICS, .data = &data, .length = sizeof(data) },
-		.timeout = options->connect_timeout,
-	};
-	struct sqe *sqe = &command.capsule.sqe;
-	uint16_t status;
 	int rc;
 
-	memcpy(data.hostid, options->hostid, sizeof(data.hostid));
-	text_copy(data.subnqn, sizeof(data.subnqn), request->subnqn);
-	text_copy(data.hostnqn, sizeof(data.hostnqn), options->hostnqn);
-	sqe->fctype = FCTYPE_CONNECT;
-	sqe->connect.qid = htole16(config->qid);
-	sqe->connect.sqsize = htole16(config->entries - 1);
-	sqe->connect.cattr = (options->disable_sqflow ? CATTR_DISABLE_SQFLOW : 0) |
-			     (config->qid ? 0 : CATTR_QUEUE_DELETION);
-	sqe->connect.kato = htole32(request->keep_alive / MILLISECOND);
+	if (!is_path(target))
+		return discovery_ctrl_add(&host->discovery, target, NULL, true, error);
+	rc = is_path_by_name(target) ? 0 : topology_add_path(&host->topology, target, true, error);
+	return rc ? rc : discovery_ctrl_add_beside(&host->discovery, target, error);
+}
 
-	rc = queue_execute(queue, &command, "Connect", error);
-	if (!rc)
-		return act_on_response(queue, request, (uint32_t)command_result(&command), error);
-	status = error->status;
-	if (!status)
-		return rc;
-	request->refused_field =
-		(uint32_t)command_result(&command) & (CONNECT_PARAMETER_IN_DATA | UINT16_MAX);
-	rc = explain_refusal(&queue->link, request, error);
-	error->status = status;
+static bool all_reported(struct host *host, bool every_path)
+{
+	if (!discovery_has_reported(&host->discovery))
+		return false;
+	for_each_subsystem(subsystem, &host->topology) {
+		for (unsigned i = 0; i < subsystem->path_count; i++) {
+			if (!ctrl_at(subsystem, i)->attempted && (every_path || !subsystem->live))
+				return false;
+		}
+	}
+	return true;
+}
+
+/* Paths by name get a head start: once we know where a name leads, its address is no new path. */
+static int start_all(const struct attempt *attempt)
+{
+	struct host *host = attempt->host;
+	uint64_t deadline = loop_now(host->runtime.loop) + STRAGGLER_WAIT;
+	int rc = 0;
+
+	for (size_t i = 0; i < attempt->count && !rc; i++) {
+		if (is_path_by_name(&attempt->targets[i]))
+			rc = topology_add_path(&host->topology, &attempt->targets[i], true,
+					       attempt->error);
+	}
+	while (!rc && !all_reported(host, true) && fiber_wait(&host->runtime.changed, deadline))
+		continue;
+	for (size_t i = 0; i < attempt->count && !rc; i++)
+		rc = start_rest(host, &attempt->targets[i], attempt->error);
 	return rc;
 }
 
-int queue_connect(struct queue *queue, struct connect_request *request, struct error *error)
+static void await_outcome(struct host *host)
 {
-	int rc = queue_open(queue, request->options->connect_timeout);
+	uint64_t deadline;
 
-	if (rc) {
-		*error = queue->link.error;
-		return rc;
+	while (!all_reported(host, false))
+		fiber_wait(&host->runtime.changed, NEVER);
+	deadline = loop_now(host->runtime.loop) + STRAGGLER_WAIT;
+	while (!all_reported(host, true) && fiber_wait(&host->runtime.changed, deadline))
+		continue;
+}
+
+/* With no path at all, the first failure is the error. The others are warnings. */
+static void report_failure(struct host *host, const struct error *failure, struct error *error)
+{
+	if (!failure->code)
+		return;
+	if (error && !error->code)
+		*error = *failure;
+	else
+		runtime_log(&host->runtime, LOG_WARNING, "%s", failure->text);
+}
+
+static int check_paths(struct host *host, struct error *error)
+{
+	bool connected = false;
+
+	for_each_subsystem(subsystem, &host->topology)
+		connected |= subsystem->live != 0;
+	error->code = 0;
+	for_each_subsystem(subsystem, &host->topology) {
+		for (unsigned i = 0; i < subsystem->path_count; i++) {
+			if (ctrl_at(subsystem, i)->state != CTRL_LIVE)
+				report_failure(host, &ctrl_at(subsystem, i)->error,
+					       connected ? NULL : error);
+		}
 	}
-	link_step(&queue->link, STEP_CONNECT);
-	rc = send_connect(queue, request, error);
+	for_each_discovery_ctrl(ctrl, &host->discovery)
+		report_failure(host, &ctrl->error, connected ? NULL : error);
+	if (connected || error->code)
+		return error->code;
+	return error_set(error, -ENOENT,
+			 "the target lists no subsystem that host %s can use; check that one is "
+			 "published on this port and allows this host",
+			 host->runtime.options.hostnqn);
+}
+
+static int check_named_namespace(struct host *host, const struct target *target,
+				 struct error *error)
+{
+	struct subsystem *subsystem = subsystem_find(&host->topology, target->subnqn);
+	const struct ns *ns = subsystem ? ns_find(subsystem, target->nsid) : NULL;
+
+	if (!subsystem || !subsystem->live || (ns && ns->state == NS_PRESENT))
+		return 0;
+	return error_set(
+		error, -ENOENT,
+		"%s has no namespace %u; 'nvmefuse list' without the NSID shows those that it has",
+		subsystem->name.string, target->nsid);
+}
+
+static int connect_all(void *argument)
+{
+	struct attempt *attempt = argument;
+	struct host *host = attempt->host;
+	unsigned number = 0;
+	int rc = start_all(attempt);
+
 	if (rc)
-		queue_close(queue);
+		return rc;
+	await_outcome(host);
+	rc = check_paths(host, attempt->error);
+	for (size_t i = 0; i < attempt->count && !rc; i++) {
+		if (attempt->targets[i].nsid)
+			rc = check_named_namespace(host, &attempt->targets[i], attempt->error);
+	}
+	for_each_subsystem(subsystem, &host->topology)
+		subsystem->number = number++;
+	host->runtime.connected = !rc;
 	return rc;
+}
+
+int host_connect(struct host *host, const struct target *targets, size_t count, struct error *error)
+{
+	struct attempt attempt = { host, targets, count, error };
+	int rc = runtime_start_workers(&host->runtime, error);
+
+	if (rc)
+		return rc;
+	error_format(error, -ENOMEM, "out of memory");
+	return fiber_call(host->runtime.loop, connect_all, &attempt);
 }

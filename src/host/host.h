@@ -1,65 +1,30 @@
 /*
- * A host: its subsystems, the paths to them, and the threads that drive those. The control thread
- * owns all of this; workers read only what is marked atomic.
+ * The one interface to the engine. This header has a host's life; io.h, snapshot.h and admin.h have
+ * the rest. Unless a function says otherwise, it is for a thread that is not one of the host's own.
  */
 #pragma once
 
 #include <syslog.h>
 
-#include "host/options.h"
-#include "host/target.h"
-#include "host/worker.h"
+#include "multipath/ns_event.h"
+#include "options/options.h"
+#include "options/target.h"
 
-struct ns;
+struct host;
 
-enum ns_event {
-	NS_ADDED,
-	NS_CHANGED,
-	NS_REMOVED
-};
+struct host_setup {
+	const struct world *world;
+	struct options
+		*options;     /* host_create() completes them. Their keys must outlast the host. */
+	bool follows_changes; /* keeps discovery connections open */
 
-typedef void ns_watcher(void *context, struct ns *ns, enum ns_event event);
-
-/* Called on any thread. @priority is syslog's. */
-typedef void host_logger(void *context, int priority, const char *message);
-
-struct host {
-	struct options options;
-	struct text identity_origin;
-	struct loop *loop; /* the control thread's */
-	struct worker *workers;
-	unsigned worker_count;
-
-	struct list subsystems; /* by number, which for those found at first is by NQN */
-	unsigned subsystem_count;
-	_Atomic unsigned path_count;
-	struct list finders;
-	unsigned finder_count;
-
-	bool follows_changes; /* keeps discovery connections open; set before connecting */
-	bool settled;	      /* host_connect() has succeeded, and subsystems have numbers */
-	atomic_bool closing;  /* host_close() has begun */
-	bool stopping;	      /* and has come to the controllers */
-	atomic_bool aborting; /* all I/O fails from now on */
-	_Atomic uint64_t aborted_writes;
-	_Atomic uint64_t
-		ghosts_until;	     /* a lost write that we stopped waiting for may land so late */
-	_Atomic size_t log_memory;   /* of all the namespaces' write logs */
-	struct loop_task flush_task; /* flushes every namespace in the background */
-	unsigned fibers;
-	struct condition changed;
-
-	host_logger *logger;
+	/* Optional, and called on any thread. @priority is syslog's. */
+	void (*logger)(void *context, int priority, const char *message);
 	void *logger_context;
-	ns_watcher *watcher;
-	void *watcher_context;
 };
 
-/* The next five are for a thread that is not one of the host's own. */
-
-/* Settles the options and starts the control thread. Their keys must outlast the host. */
-int host_create(struct options *options, host_logger *logger, void *context, struct host **host,
-		struct error *error);
+/* Starts the control thread. */
+int host_create(const struct host_setup *setup, struct host **host, struct error *error);
 
 /*
  * Connects once, to every path that the targets name or list. Succeeds if any path does, and the
@@ -80,31 +45,19 @@ int host_close(struct host *host, uint64_t patience, struct error *error);
 /* After host_close(). */
 void host_destroy(struct host *host);
 
-/* The rest is for the control thread. This one fails all I/O and drops every connection. */
+/* From any thread. */
+const struct options *host_get_options(const struct host *host);
+const char *host_identity_origin(const struct host *host);
+bool host_is_closing(const struct host *host);
+
+/* The control thread's loop, for tasks and fibers that call the next two. */
+struct loop *host_loop(const struct host *host);
+
+/* Fails all I/O, and drops every connection. */
 void host_abort(struct host *host);
 
 /* In a fiber: reads discovery logs and namespaces again, and returns when the watcher knows. */
 int host_rescan(struct host *host, struct error *error);
 
-/* Starts a background flush of each namespace that has unflushed writes. */
-void host_flush_all(struct host *host);
-
-/* Runs a fiber that host_close() waits for. It calls host_fiber_ended() last. */
-int host_start_fiber(struct host *host, void (*run)(void *), void *argument);
-void host_fiber_ended(struct host *host);
-
-/* Has every worker look again at the commands that wait. Any thread may call these two. */
-void host_kick(struct host *host);
-void host_log(struct host *host, int priority, const char *format, ...) PRINTF_LIKE(3);
-
-static inline const struct options *host_options_for(const struct host *host,
-						     const struct target *target)
-{
-	return target->options ? target->options : &host->options;
-}
-
-/* The pause before another attempt to connect, given the one before it. */
-static inline uint64_t host_backoff(const struct host *host, uint64_t previous)
-{
-	return MIN(MAX(2 * previous, 50 * MILLISECOND), host->options.reconnect_delay);
-}
+/* Fails, saying why, for a kind of transport that cannot be used on this machine. */
+int host_check_transport(enum trtype trtype, struct error *error);

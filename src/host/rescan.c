@@ -1,29 +1,11 @@
 /* Reading again, on demand, all that a target would otherwise have to send a notice of. */
-#include "host/ctrl.h"
-#include "host/finder.h"
-
-static bool finders_are_done(struct host *host)
-{
-	list_for_each(finder, &host->finders, struct finder, link) {
-		if (!finder->attempted)
-			return false;
-	}
-	return true;
-}
-
-static bool is_scanning(const struct ctrl *ctrl)
-{
-	if (!ctrl->attempted)
-		return true;
-	return ctrl->state == CTRL_LIVE &&
-	       (ctrl->scanning || ((ctrl->admin.notices | ctrl->suspicions) & NOTICE_NAMESPACES));
-}
+#include "host/internal.h"
 
 static bool paths_are_done(struct host *host)
 {
-	list_for_each(subsystem, &host->subsystems, struct subsystem, link) {
+	for_each_subsystem(subsystem, &host->topology) {
 		for (unsigned i = 0; i < subsystem->path_count; i++) {
-			if (is_scanning(subsystem->paths[i]))
+			if (ctrl_is_scanning(ctrl_at(subsystem, i)))
 				return false;
 		}
 	}
@@ -33,9 +15,9 @@ static bool paths_are_done(struct host *host)
 /* A path that is down gets an attempt at once, which includes a scan. */
 static void ask_paths(struct host *host)
 {
-	list_for_each(subsystem, &host->subsystems, struct subsystem, link) {
+	for_each_subsystem(subsystem, &host->topology) {
 		for (unsigned i = 0; i < subsystem->path_count; i++) {
-			struct ctrl *ctrl = subsystem->paths[i];
+			struct ctrl *ctrl = ctrl_at(subsystem, i);
 
 			if (ctrl->state == CTRL_LIVE) {
 				ctrl_suspect(ctrl, NOTICE_NAMESPACES);
@@ -49,7 +31,7 @@ static void ask_paths(struct host *host)
 
 static int check_subsystem(const struct subsystem *subsystem, struct error *error)
 {
-	const struct error *failure = &subsystem->paths[0]->error;
+	const struct error *failure = &ctrl_at(subsystem, 0)->error;
 
 	for_each_path(index, subsystem->live) {
 		failure = &subsystem->paths[index]->scan_error;
@@ -62,33 +44,35 @@ static int check_subsystem(const struct subsystem *subsystem, struct error *erro
 
 static int check(struct host *host, struct error *error)
 {
-	list_for_each(subsystem, &host->subsystems, struct subsystem, link) {
+	for_each_subsystem(subsystem, &host->topology) {
 		if (subsystem->path_count && check_subsystem(subsystem, error))
 			return error->code;
 	}
-	list_for_each(finder, &host->finders, struct finder, link) {
-		if (finder->error.code)
-			return error_set(error, finder->error.code,
-					 "cannot read the discovery log at %s", finder->error.text);
+	for_each_discovery_ctrl(ctrl, &host->discovery) {
+		if (ctrl->error.code)
+			return error_set(error, ctrl->error.code,
+					 "cannot read the discovery log at %s", ctrl->error.text);
 	}
 	return 0;
 }
 
 int host_rescan(struct host *host, struct error *error)
 {
-	uint64_t deadline = time_after(loop_now(host->loop), host->options.io_timeout);
+	uint64_t deadline =
+		time_after(loop_now(host->runtime.loop), host->runtime.options.io_timeout);
 
 	if (!host->closing) {
-		list_for_each(finder, &host->finders, struct finder, link)
-			finder_reread(finder);
+		for_each_discovery_ctrl(ctrl, &host->discovery)
+			discovery_ctrl_reread(ctrl);
 		ask_paths(host);
 	}
-	while (!host->closing && !(finders_are_done(host) && paths_are_done(host))) {
-		if (!fiber_wait(&host->changed, deadline))
+	while (!host->closing &&
+	       !(discovery_has_reported(&host->discovery) && paths_are_done(host))) {
+		if (!fiber_wait(&host->runtime.changed, deadline))
 			return error_set(error, -ETIMEDOUT,
 					 "the targets have not answered within %g s; see 'nvmefuse "
 					 "status'",
-					 in_seconds(host->options.io_timeout));
+					 in_seconds(host->runtime.options.io_timeout));
 	}
 	return host->closing ? error_set(error, -ESHUTDOWN, "the mount is ending")
 			     : check(host, error);

@@ -1,4 +1,4 @@
-/* What io_uring and epoll each provide to loop.c. */
+/* What io_uring, epoll or a simulator provides to a loop. */
 #pragma once
 
 #include "loop/loop.h"

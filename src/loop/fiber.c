@@ -6,7 +6,6 @@
 #include <unistd.h>
 
 #include "util/sanitizers.h"
-#include "util/thread.h"
 
 #define STACK_SIZE (256 * KIB)
 
@@ -134,7 +133,7 @@ int fiber_call(struct loop *loop, int (*run)(void *), void *argument)
 	rc = fiber_start(loop, run_call, &call);
 	if (rc)
 		return rc;
-	semaphore_wait(&call.returned);
+	loop_world(loop)->wait(&call.returned);
 	return call.result;
 }
 

@@ -1,5 +1,5 @@
 /*
- * An event loop for one thread: completion-style I/O, timers and tasks, on io_uring or epoll.
+ * An event loop for one thread: completion-style I/O, timers and tasks, on some back end.
  * Only loop_post() may be called from another thread. No callback runs inside the call that
  * asked for it, and what one round asks for reaches the kernel together.
  */
@@ -7,16 +7,10 @@
 
 #include <sys/socket.h>
 
-#include "util/error.h"
+#include "loop/world.h"
 #include "util/list.h"
 
-enum loop_kind {
-	LOOP_AUTO,
-	LOOP_IO_URING,
-	LOOP_EPOLL
-};
-
-struct loop;
+struct backend;
 
 struct loop_task {
 	struct list link;
@@ -49,22 +43,22 @@ struct loop_io {
 	bool cancelled;
 };
 
-/* The calling thread is the one that must run the loop. */
-int loop_create(enum loop_kind kind, struct loop **loop, struct error *error);
+/* A loop that its caller steps, which takes @backend over. Returns NULL without memory. */
+struct loop *loop_create_on(const struct world *world, struct backend *backend);
 void loop_destroy(struct loop *loop);
 
-/* Runs a new loop on a thread of its own, with signals blocked. */
-int loop_spawn(enum loop_kind kind, const char *name, struct loop **loop, struct error *error);
+/* One round, which never waits: what has completed, and then the tasks and timers that are due. */
+void loop_step(struct loop *loop);
 
-/* Stops a spawned loop once its posted tasks have run. It can still be destroyed afterwards. */
-void loop_join(struct loop *loop);
+/* When a step would next find a task or a timer: 0 for at once, or NEVER. */
+uint64_t loop_next_step(struct loop *loop);
+
+const struct world *loop_world(const struct loop *loop);
 
 /* Lets the loop poll for up to this long before it sleeps, while that pays. From any thread. */
 void loop_set_busy_poll(struct loop *loop, uint64_t duration);
 uint64_t loop_busy_poll(const struct loop *loop);
 
-void loop_run(struct loop *loop);
-void loop_stop(struct loop *loop);
 const char *loop_name(const struct loop *loop);
 
 /* The time at which this round began. */

@@ -1,13 +1,12 @@
 #include "loop/offload.h"
 
+#include <pthread.h>
 #include <stdalign.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "util/thread.h"
-
-struct errand {
-	void (*run)(void *job);
+struct job {
+	void (*run)(void *data);
 	struct loop *loop;
 	struct condition *condition;
 	struct loop_task return_task;
@@ -16,77 +15,72 @@ struct errand {
 	pthread_mutex_t mutex;
 	bool finished;	/* the thread has posted return_task */
 	bool abandoned; /* the fiber has left, so the thread frees this */
-	alignas(max_align_t) char job[];
+	alignas(max_align_t) char copy[];
 };
 
 static void on_return(struct loop_task *task)
 {
-	struct errand *errand = container_of(task, struct errand, return_task);
+	struct job *job = container_of(task, struct job, return_task);
 
-	errand->returned = true;
-	fiber_wake(errand->condition);
+	job->returned = true;
+	fiber_wake(job->condition);
 }
 
-static void *errand_thread(void *argument)
+static void run_job(void *argument)
 {
-	struct errand *errand = argument;
+	struct job *job = argument;
 	bool abandoned;
 
-	errand->run(errand->job);
-	pthread_mutex_lock(&errand->mutex);
-	abandoned = errand->abandoned;
-	errand->finished = true;
-	pthread_mutex_unlock(&errand->mutex);
+	job->run(job->copy);
+	pthread_mutex_lock(&job->mutex);
+	abandoned = job->abandoned;
+	job->finished = true;
+	pthread_mutex_unlock(&job->mutex);
 	if (abandoned)
-		free(errand);
+		free(job);
 	else
-		loop_post(errand->loop, &errand->return_task);
-	return NULL;
+		loop_post(job->loop, &job->return_task);
 }
 
 /* Fails if the result is already on its way. */
-static bool abandon(struct errand *errand)
+static bool abandon(struct job *job)
 {
 	bool abandoned;
 
-	pthread_mutex_lock(&errand->mutex);
-	abandoned = !errand->finished;
-	errand->abandoned = abandoned;
-	pthread_mutex_unlock(&errand->mutex);
+	pthread_mutex_lock(&job->mutex);
+	abandoned = !job->finished;
+	job->abandoned = abandoned;
+	pthread_mutex_unlock(&job->mutex);
 	return abandoned;
 }
 
-int offload(void (*run)(void *job), void *job, size_t size, struct condition *condition,
+int offload(void (*run)(void *data), void *data, size_t size, struct condition *condition,
 	    const bool *cancel, uint64_t deadline)
 {
-	struct errand *errand = calloc(1, sizeof(*errand) + size);
-	pthread_t thread;
+	struct job *job = calloc(1, sizeof(*job) + size);
 	int rc;
 
-	if (!errand)
+	if (!job)
 		return -ENOMEM;
-	errand->run = run;
-	errand->loop = fiber_loop();
-	errand->condition = condition;
-	errand->return_task.run = on_return;
-	pthread_mutex_init(&errand->mutex, NULL);
-	memcpy(errand->job, job, size);
-	rc = thread_start(&thread, "nvmefuse-errand", errand_thread, errand);
+	job->run = run;
+	job->loop = fiber_loop();
+	job->condition = condition;
+	job->return_task.run = on_return;
+	pthread_mutex_init(&job->mutex, NULL);
+	memcpy(job->copy, data, size);
+	rc = loop_world(job->loop)->start_job(run_job, job);
 	if (rc) {
-		free(errand);
+		free(job);
 		return rc;
 	}
-	while (!errand->returned && !*cancel && fiber_wait(condition, deadline))
+	while (!job->returned && !*cancel && fiber_wait(condition, deadline))
 		continue;
-	if (abandon(errand)) {
-		pthread_detach(thread);
+	if (abandon(job))
 		return *cancel ? -ECANCELED : -ETIMEDOUT;
-	}
-	while (!errand->returned)
+	while (!job->returned)
 		fiber_wait(condition, NEVER);
-	pthread_join(thread, NULL);
-	memcpy(job, errand->job, size);
-	explicit_bzero(errand->job, size);
-	free(errand);
+	memcpy(data, job->copy, size);
+	explicit_bzero(job->copy, size);
+	free(job);
 	return 0;
 }

@@ -97,3 +97,13 @@ const char *sectype_name(uint8_t sectype);
 const char *qptype_name(uint8_t qptype);
 const char *prtype_name(uint8_t prtype);
 const char *cms_name(uint8_t cms);
+
+struct discovery_log {
+	struct discovery_header header;
+	struct discovery_entry entries[];
+};
+
+static inline size_t discovery_log_count(const struct discovery_log *log)
+{
+	return (size_t)le64toh(log->header.numrec);
+}

@@ -1,5 +1,6 @@
 /* The input is a byte of settings, 16 bytes of Success1, and then a Challenge. */
 #include "auth/chap.h"
+#include "loop/world.h"
 #include "tests/fuzz/fuzz.h"
 
 #define SUCCESS_SIZE 16
@@ -21,7 +22,7 @@ static int take(struct chap *chap, int (*step)(struct chap *, const uint8_t *, s
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	static const struct key key = { .length = 32 };
-	struct chap chap = { "nqn.host", "nqn.subsystem", &key };
+	struct chap chap = { "nqn.host", "nqn.subsystem", &key, .random = real_world.random };
 
 	if (size < 1 + SUCCESS_SIZE)
 		return 0;

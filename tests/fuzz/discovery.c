@@ -1,4 +1,4 @@
-#include "host/target.h"
+#include "options/target.h"
 #include "tests/fuzz/fuzz.h"
 
 /* The input is the fixed fields, then the three strings, each ended by a newline. */

@@ -1,4 +1,5 @@
 /* Plays the input as a controller's bytes to a connection with commands outstanding. */
+#include "loop/thread.h"
 #include "tests/fuzz/fuzz.h"
 #include "transport/tcp/connection.h"
 #include "transport/tcp/tcp.h"
@@ -32,9 +33,9 @@ static void close_nothing(struct stream *stream)
 }
 
 /* Freed at once, so that the sanitizer sees any later use. */
-static void on_completed(struct link *link, struct capsule *capsule)
+static void on_completed(struct connection *connection, struct capsule *capsule)
 {
-	(void)link;
+	(void)connection;
 	REQUIRE(capsule->data);
 	free(capsule->data);
 	capsule->data = NULL;
@@ -53,28 +54,28 @@ static size_t deliver(const uint8_t *data, size_t size)
 	return done;
 }
 
-static void pump(struct connection *connection)
+static void pump(struct tcp_connection *tcp)
 {
 	static uint8_t sink[16 * KIB];
 
 	for (size_t i = 0; i < outgoing_count; i++)
 		memcpy(sink, outgoing[i].iov_base, MIN(outgoing[i].iov_len, sizeof(sink)));
 	outgoing_count = 0;
-	if (connection->batch.in_flight)
-		send_finished(connection, 0);
-	connection->flush_task.run(&connection->flush_task);
+	if (tcp->batch.in_flight)
+		send_finished(tcp, 0);
+	tcp->flush_task.run(&tcp->flush_task);
 }
 
-static void play(struct connection *connection, const uint8_t *data, size_t size, uint8_t pace)
+static void play(struct tcp_connection *tcp, const uint8_t *data, size_t size, uint8_t pace)
 {
-	for (size_t round = 0; size && !connection->link->error.code; round++) {
+	for (size_t round = 0; size && !tcp->connection->error.code; round++) {
 		size_t done = deliver(data, MIN(size, 1 + (size_t)(pace % 64) * (pace % 64)));
 
 		data += done;
 		size -= done;
-		receive_finished(connection, (int)done);
+		receive_finished(tcp, (int)done);
 		if (round % (1 + pace / 64) == 0)
-			pump(connection);
+			pump(tcp);
 	}
 }
 
@@ -87,33 +88,35 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	static struct loop *loop;
 	struct capsule capsules[COMMANDS];
 	struct stream stream = { .ops = &ops };
-	struct link link = { .config = { .qid = 1, .entries = COMMANDS + 1, .capsule_data = 16 },
-			     .completed = on_completed };
-	struct connection *connection;
+	struct connection connection = {
+		.config = { .qid = 1, .entries = COMMANDS + 1, .capsule_data = 16 },
+		.completed = on_completed
+	};
+	struct tcp_connection *tcp;
 
 	if (size < 2)
 		return 0;
-	REQUIRE(loop || loop_create(LOOP_EPOLL, &loop, &link.error) == 0);
-	link.loop = loop;
-	connection = connection_create(&link);
-	connection->stream = &stream;
-	connection->established = data[0] & 0x1c;
-	connection->format = (struct pdu_format){ data[0] & 3, data[0] >> 3 };
-	connection->max_h2c_data = 32;
+	REQUIRE(loop || loop_create(LOOP_EPOLL, &loop, &connection.error) == 0);
+	connection.loop = loop;
+	tcp = tcp_create(&connection);
+	tcp->stream = &stream;
+	tcp->established = data[0] & 0x1c;
+	tcp->format = (struct pdu_format){ data[0] & 3, data[0] >> 3 };
+	tcp->max_h2c_data = 32;
 	outgoing_count = 0;
 	for (size_t i = 0; i < COMMANDS; i++) {
 		capsules[i] = (struct capsule){ .sqe = { .opcode = opcodes[i], .cid = htole16(i) },
 						.data = calloc(1, MAX(lengths[i], 1)),
 						.length = lengths[i] };
-		send_capsule(&link, &capsules[i]);
+		send_capsule(&connection, &capsules[i]);
 	}
-	pump(connection);
-	receive_start(connection);
-	play(connection, data + 2, size - 2, data[1]);
-	REQUIRE(is_harmless(link.error.text) &&
-		connection->termination_size <= sizeof(struct pdu_terminate));
-	connection->termination_size = 0;
-	tcp_transport.close(&link);
+	pump(tcp);
+	receive_start(tcp);
+	play(tcp, data + 2, size - 2, data[1]);
+	REQUIRE(is_harmless(connection.error.text) &&
+		tcp->termination_size <= sizeof(struct pdu_terminate));
+	tcp->termination_size = 0;
+	tcp_transport.close(&connection);
 	for (size_t i = 0; i < COMMANDS; i++)
 		free(capsules[i].data);
 	return 0;

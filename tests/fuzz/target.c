@@ -1,4 +1,4 @@
-#include "host/target.h"
+#include "options/target.h"
 
 #include "tests/fuzz/fuzz.h"
 

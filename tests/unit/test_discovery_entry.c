@@ -1,7 +1,7 @@
 #include <criterion/criterion.h>
 #include <infiniband/ib.h>
 
-#include "host/target.h"
+#include "options/target.h"
 #include "transport/rdma/rdma.h"
 
 static int read_entry(const char *traddr, const char *trsvcid, const char *source,

@@ -3,6 +3,7 @@
 
 #include "loop/offload.h"
 #include "loop/pool.h"
+#include "loop/thread.h"
 
 /* Runs a fiber on each kind of loop. It returns the line of a check that failed, or 0. */
 static void on_both_loops(int (*run)(void *))
@@ -98,7 +99,7 @@ static void double_after_reading(void *job)
 		numbers[1] *= 2;
 }
 
-static int run_errands(void *unused)
+static int run_jobs(void *unused)
 {
 	struct condition condition = { 0 };
 	bool cancel = false;
@@ -119,7 +120,7 @@ static int run_errands(void *unused)
 
 Test(loop, blocking_work_can_be_awaited_or_left_behind, .timeout = 20)
 {
-	on_both_loops(run_errands);
+	on_both_loops(run_jobs);
 }
 
 static int reuse(void *unused)

@@ -1,7 +1,7 @@
 #include <criterion/criterion.h>
 
-#include "host/options.h"
-#include "host/target.h"
+#include "options/options.h"
+#include "options/target.h"
 
 Test(target, every_form_is_understood)
 {

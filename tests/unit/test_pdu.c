@@ -1,6 +1,6 @@
 #include <criterion/criterion.h>
 
-#include "transport/tcp/pdu.h"
+#include "nvme/pdu.h"
 
 /* The examples of RFC 3720, appendix B.4. */
 Test(pdu, digests_are_crc32c)

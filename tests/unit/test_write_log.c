@@ -1,8 +1,8 @@
 #include <criterion/criterion.h>
 #include <stdlib.h>
 
-#include "host/losses.h"
-#include "host/suspects.h"
+#include "unflushed/losses.h"
+#include "unflushed/suspects.h"
 
 #define BLOCK 512
 #define BLOCKS 2048
@@ -47,9 +47,9 @@ Test(write_log, what_is_left_after_any_flush_is_exactly_the_later_writes)
 		     (blocks = 1 + rand_r(&seed) % (round % 2 ? 3 : 700)), end + blocks <= BLOCKS;
 		     end += blocks)
 			write_blocks(0, end, blocks, 0);
-		cr_assert(write_log_flushed(&write_log, &flush.mark));
+		cr_assert(write_log_flushed(&write_log, &flush.moment));
 		flush = write_log_begin_read_back(&write_log, &cursor);
-		while ((record = write_log_next(&cursor, &flush.mark))) {
+		while ((record = write_log_next(&cursor, &flush.moment))) {
 			cr_assert_eq(record->lba, lba);
 			for (; lba < record->lba + record->blocks; lba++)
 				cr_assert_eq(record_checksum(&write_log, record, lba),
@@ -68,13 +68,13 @@ Test(write_log, a_flush_that_a_loss_has_overtaken_counts_for_nothing)
 	flush = write_log_snapshot(&write_log);
 	cr_assert_not(write_log_doubt(&write_log, PATH_BIT(0)));
 	cr_assert(write_log_doubt(&write_log, PATH_BIT(1)));
-	cr_assert_not(write_log_flushed(&write_log, &flush.mark));
+	cr_assert_not(write_log_flushed(&write_log, &flush.moment));
 
 	flush = write_log_begin_read_back(&write_log, &cursor);
 	write_log_doubt(&write_log, PATH_BIT(2));
-	cr_assert_not(write_log_end_read_back(&write_log, &flush.mark, PATH_BIT(2)));
+	cr_assert_not(write_log_end_read_back(&write_log, &flush.moment, PATH_BIT(2)));
 	cr_assert(write_log.in_doubt);
-	cr_assert(write_log_end_read_back(&write_log, &flush.mark, PATH_BIT(0)));
+	cr_assert(write_log_end_read_back(&write_log, &flush.moment, PATH_BIT(0)));
 	cr_assert(!write_log.in_doubt && !write_log.has_writes);
 }
 

@@ -11,7 +11,7 @@
 #define MAX_TRANSPORT_RETRIES 7
 #define IB_REJECT_NO_LISTENER 8
 
-static void fail_rejected(struct link *link, const struct rdma_cm_event *event)
+static void fail_rejected(struct connection *connection, const struct rdma_cm_event *event)
 {
 	static const char *const reasons[] = {
 		[1] = "the length of our private data is invalid",
@@ -32,13 +32,15 @@ static void fail_rejected(struct link *link, const struct rdma_cm_event *event)
 		memcpy(&reply, event->param.conn.private_data, sizeof(reply));
 	status = le16toh(reply.status);
 	if (!status)
-		link_fail(link, -ECONNREFUSED,
-			  "cannot connect: Connection refused; check that the target is running "
-			  "and listens on this port");
+		connection_fail(
+			connection, -ECONNREFUSED,
+			"cannot connect: Connection refused; check that the target is running "
+			"and listens on this port");
 	else
-		link_fail(link, -EREMOTEIO,
-			  "the target rejected the RDMA connection with status %u: %s", status,
-			  status < ARRAY_SIZE(reasons) ? reasons[status] : "see its log");
+		connection_fail(connection, -EREMOTEIO,
+				"the target rejected the RDMA connection with status %u: %s",
+				status,
+				status < ARRAY_SIZE(reasons) ? reasons[status] : "see its log");
 }
 
 /* Without RNR retries, a command beyond CRQSIZE would end the connection. */
@@ -50,43 +52,47 @@ static void take_acceptance(struct queue_pair *pair, const struct rdma_cm_event 
 		memcpy(&reply, event->param.conn.private_data, sizeof(reply));
 	pair->credit = le16toh(reply.crqsize);
 	/* The admin queue keeps one for events, and needs another for keep-alives. */
-	if (reply.recfmt || pair->credit < (pair->link->config.qid ? 1U : 2U))
-		link_fail(pair->link, -EPROTO,
-			  "the server's acceptance is not NVMe/RDMA's; check that this is the "
-			  "target's port");
+	if (reply.recfmt || pair->credit < (pair->connection->config.qid ? 1U : 2U))
+		connection_fail(
+			pair->connection, -EPROTO,
+			"the server's acceptance is not NVMe/RDMA's; check that this is the "
+			"target's port");
 }
 
 static void handle_event(struct queue_pair *pair, const struct rdma_cm_event *event)
 {
-	struct link *link = pair->link;
+	struct connection *connection = pair->connection;
 
 	switch (event->event) {
 	case RDMA_CM_EVENT_ESTABLISHED:
 		take_acceptance(pair, event);
 		break;
 	case RDMA_CM_EVENT_REJECTED:
-		fail_rejected(link, event);
+		fail_rejected(connection, event);
 		break;
 	case RDMA_CM_EVENT_ADDR_ERROR:
-		link_fail(link, -ENETUNREACH,
-			  "no RDMA device reaches this address; check it, and see 'rdma link'");
+		connection_fail(
+			connection, -ENETUNREACH,
+			"no RDMA device reaches this address; check it, and see 'rdma link'");
 		break;
 	case RDMA_CM_EVENT_ROUTE_ERROR:
 	case RDMA_CM_EVENT_UNREACHABLE:
 	case RDMA_CM_EVENT_CONNECT_ERROR:
-		link_fail(link, -ETIMEDOUT,
-			  "cannot connect (%s); check that the target has RDMA on this address",
-			  rdma_event_str(event->event));
+		connection_fail(
+			connection, -ETIMEDOUT,
+			"cannot connect (%s); check that the target has RDMA on this address",
+			rdma_event_str(event->event));
 		break;
 	case RDMA_CM_EVENT_DISCONNECTED:
 	case RDMA_CM_EVENT_TIMEWAIT_EXIT:
-		link_fail(link, -ECONNRESET, "the target closed the connection");
+		connection_fail(connection, -ECONNRESET, "the target closed the connection");
 		break;
 	case RDMA_CM_EVENT_ADDR_CHANGE:
-		link_fail(link, -ENETRESET, "our address has moved to another RDMA device");
+		connection_fail(connection, -ENETRESET,
+				"our address has moved to another RDMA device");
 		break;
 	case RDMA_CM_EVENT_DEVICE_REMOVAL:
-		link_fail(link, -ENODEV, "the RDMA device was removed");
+		connection_fail(connection, -ENODEV, "the RDMA device was removed");
 		break;
 	default:
 		break;
@@ -100,13 +106,13 @@ static void on_readable(struct loop_io *io, int result)
 	struct rdma_cm_event *event;
 
 	(void)result;
-	while (!pair->link->error.code && rdma_get_cm_event(pair->cm_channel, &event) == 0) {
+	while (!pair->connection->error.code && rdma_get_cm_event(pair->cm_channel, &event) == 0) {
 		handle_event(pair, event);
 		rdma_ack_cm_event(event);
 	}
-	if (!pair->link->error.code)
-		loop_submit(pair->link->loop, io, LOOP_READABLE, pair->cm_channel->fd);
-	fiber_wake(&pair->link->changed);
+	if (!pair->connection->error.code)
+		loop_submit(pair->connection->loop, io, LOOP_READABLE, pair->cm_channel->fd);
+	fiber_wake(&pair->connection->changed);
 }
 
 /* @started is what the call that began the step returned. */
@@ -118,38 +124,41 @@ static int await(struct queue_pair *pair, int started, enum rdma_cm_event_type t
 	pair->awaited = type;
 	pair->arrived = false;
 	while (!rc && !pair->arrived)
-		rc = link_wait(pair->link, deadline);
-	return rc ? link_fail(pair->link, rc,
-			      "cannot %s for RDMA: %s; check the address, and see 'rdma link'",
-			      step, strerror(-rc))
+		rc = connection_wait(pair->connection, deadline);
+	return rc ? connection_fail(
+			    pair->connection, rc,
+			    "cannot %s for RDMA: %s; check the address, and see 'rdma link'", step,
+			    strerror(-rc))
 		  : 0;
 }
 
 static int open_channel(struct queue_pair *pair)
 {
-	struct link *link = pair->link;
-	bool native = link->config.endpoint.storage.ss_family == AF_IB;
-	uint8_t tos = (uint8_t)link->config.options->tos;
+	struct connection *connection = pair->connection;
+	bool native = connection->config.endpoint.storage.ss_family == AF_IB;
+	uint8_t tos = (uint8_t)connection->config.options->tos;
 
 	pair->cm_channel = rdma_create_event_channel();
 	if (!pair->cm_channel ||
 	    rdma_create_id(pair->cm_channel, &pair->id, NULL, native ? RDMA_PS_IB : RDMA_PS_TCP))
-		return link_fail(link, -ENODEV,
-				 "cannot use /dev/infiniband/rdma_cm: %s; run 'modprobe rdma_ucm'",
-				 strerror(errno));
-	if (link->config.options->tos >= 0)
+		return connection_fail(
+			connection, -ENODEV,
+			"cannot use /dev/infiniband/rdma_cm: %s; run 'modprobe rdma_ucm'",
+			strerror(errno));
+	if (connection->config.options->tos >= 0)
 		rdma_set_option(pair->id, RDMA_OPTION_ID, RDMA_OPTION_ID_TOS, &tos, sizeof(tos));
 	fcntl(pair->cm_channel->fd, F_SETFL, O_NONBLOCK);
 	pair->cm_io.done = on_readable;
-	loop_submit(link->loop, &pair->cm_io, LOOP_READABLE, pair->cm_channel->fd);
+	loop_submit(connection->loop, &pair->cm_io, LOOP_READABLE, pair->cm_channel->fd);
 	return 0;
 }
 
 int cm_resolve(struct queue_pair *pair, uint64_t deadline)
 {
-	struct link_config *config = &pair->link->config;
+	struct connection_config *config = &pair->connection->config;
 	struct sockaddr *destination = (struct sockaddr *)&config->endpoint.storage;
-	int timeout = (int)MIN((deadline - loop_now(pair->link->loop)) / MILLISECOND, INT32_MAX);
+	int timeout =
+		(int)MIN((deadline - loop_now(pair->connection->loop)) / MILLISECOND, INT32_MAX);
 	struct endpoint local;
 	struct sockaddr *source = endpoint_parse(config->options->source_address, &local)
 					  ? (struct sockaddr *)&local.storage
@@ -167,7 +176,7 @@ int cm_resolve(struct queue_pair *pair, uint64_t deadline)
 
 int cm_connect(struct queue_pair *pair, const struct ibv_device_attr *device, uint64_t deadline)
 {
-	const struct link_config *config = &pair->link->config;
+	const struct connection_config *config = &pair->connection->config;
 	bool is_iwarp = pair->id->verbs->device->transport_type == IBV_TRANSPORT_IWARP;
 	struct cm_request request = {
 		.qid = htole16(config->qid),

@@ -17,13 +17,13 @@ static void finish(struct queue_pair *pair, struct exchange *exchange)
 	}
 	exchange->key_is_live = false;
 	exchange->state = EXCHANGE_FREE;
-	pair->link->completed(pair->link, capsule);
+	pair->connection->completed(pair->connection, capsule);
 }
 
 static void break_off(struct queue_pair *pair, const char *fault)
 {
-	link_fail(pair->link, -EPROTO, "the target broke NVMe/RDMA's rules: its response %s",
-		  fault);
+	connection_fail(pair->connection, -EPROTO,
+			"the target broke NVMe/RDMA's rules: its response %s", fault);
 }
 
 static void on_response(struct queue_pair *pair, const struct ibv_wc *completion)
@@ -31,7 +31,7 @@ static void on_response(struct queue_pair *pair, const struct ibv_wc *completion
 	const struct cqe *cqe = &pair->cqes[WORK_SLOT(completion->wr_id)];
 	unsigned slot = CID_SLOT(le16toh(cqe->cid));
 	struct exchange *exchange =
-		slot < pair->link->config.entries ? &pair->exchanges[slot] : NULL;
+		slot < pair->connection->config.entries ? &pair->exchanges[slot] : NULL;
 	bool invalidated = completion->wc_flags & pair->invalidated_flags;
 
 	pair->to_repost[pair->repost_count++] = WORK_SLOT(completion->wr_id);
@@ -64,10 +64,10 @@ static void handle(struct queue_pair *pair, const struct ibv_wc *completion)
 	uint64_t id = completion->wr_id;
 
 	if (completion->status == IBV_WC_WR_FLUSH_ERR) {
-		link_fail(pair->link, -ECONNRESET, "the RDMA connection broke");
+		connection_fail(pair->connection, -ECONNRESET, "the RDMA connection broke");
 	} else if (completion->status != IBV_WC_SUCCESS) {
-		link_fail(pair->link, -ECONNRESET, "the RDMA connection broke: %s",
-			  ibv_wc_status_str(completion->status));
+		connection_fail(pair->connection, -ECONNRESET, "the RDMA connection broke: %s",
+				ibv_wc_status_str(completion->status));
 	} else if (WORK_KIND(id) == WORK_RECEIVE) {
 		on_response(pair, completion);
 	} else {
@@ -80,38 +80,38 @@ static void handle(struct queue_pair *pair, const struct ibv_wc *completion)
 /* Returns whether there were any. */
 static bool drain(struct queue_pair *pair)
 {
-	struct link *link = pair->link;
+	struct connection *connection = pair->connection;
 	struct ibv_wc completions[POST_BATCH];
 	bool any = false;
 	int count;
 
 	do {
 		count = ibv_poll_cq(pair->cq, ARRAY_SIZE(completions), completions);
-		for (int i = 0; i < count && !link->error.code; i++)
+		for (int i = 0; i < count && !connection->error.code; i++)
 			handle(pair, &completions[i]);
 		any |= count > 0;
-	} while (count == ARRAY_SIZE(completions) && !link->error.code);
+	} while (count == ARRAY_SIZE(completions) && !connection->error.code);
 	if (count < 0)
-		link_fail(link, -EIO, "the RDMA completion queue failed");
+		connection_fail(connection, -EIO, "the RDMA completion queue failed");
 	if (any)
-		loop_defer(link->loop, &pair->post_task);
+		loop_defer(connection->loop, &pair->post_task);
 	return any;
 }
 
 static void poll_or_sleep(struct queue_pair *pair)
 {
-	struct link *link = pair->link;
-	uint64_t now = loop_now(link->loop);
+	struct connection *connection = pair->connection;
+	uint64_t now = loop_now(connection->loop);
 
-	if (link->error.code)
+	if (connection->error.code)
 		return;
 	if (drain(pair))
-		pair->poll_until = now + MIN(POLL_TIME, loop_busy_poll(link->loop));
+		pair->poll_until = now + MIN(POLL_TIME, loop_busy_poll(connection->loop));
 	if (now < pair->poll_until) {
-		loop_timer_set(link->loop, &pair->poll_timer, 0);
+		loop_timer_set(connection->loop, &pair->poll_timer, 0);
 	} else if (ibv_req_notify_cq(pair->cq, 0)) {
-		link_fail(link, -EIO, "the RDMA completion queue failed");
-	} else if (!link->error.code) {
+		connection_fail(connection, -EIO, "the RDMA completion queue failed");
+	} else if (!connection->error.code) {
 		/* What came before the request raises no event. */
 		drain(pair);
 	}
@@ -125,7 +125,7 @@ static void on_poll_timer(struct loop_timer *timer)
 static void on_event(struct loop_io *io, int result)
 {
 	struct queue_pair *pair = container_of(io, struct queue_pair, cq_io);
-	struct link *link = pair->link;
+	struct connection *connection = pair->connection;
 	struct ibv_cq *cq;
 	void *context;
 
@@ -133,12 +133,12 @@ static void on_event(struct loop_io *io, int result)
 	while (ibv_get_cq_event(pair->cq_channel, &cq, &context) == 0)
 		ibv_ack_cq_events(cq, 1);
 	if (errno != EAGAIN)
-		link_fail(link, -ENODEV, "the RDMA device was removed");
+		connection_fail(connection, -ENODEV, "the RDMA device was removed");
 	poll_or_sleep(pair);
-	if (link->error.code)
-		fiber_wake(&link->changed);
+	if (connection->error.code)
+		fiber_wake(&connection->changed);
 	else
-		loop_submit(link->loop, io, LOOP_READABLE, pair->cq_channel->fd);
+		loop_submit(connection->loop, io, LOOP_READABLE, pair->cq_channel->fd);
 }
 
 void completions_start(struct queue_pair *pair)
@@ -146,5 +146,5 @@ void completions_start(struct queue_pair *pair)
 	pair->poll_timer.fire = on_poll_timer;
 	pair->cq_io.done = on_event;
 	poll_or_sleep(pair);
-	loop_submit(pair->link->loop, &pair->cq_io, LOOP_READABLE, pair->cq_channel->fd);
+	loop_submit(pair->connection->loop, &pair->cq_io, LOOP_READABLE, pair->cq_channel->fd);
 }

@@ -43,21 +43,23 @@ static int try_register(struct ibv_pd *pd, size_t size, unsigned access, struct 
 	return 0;
 }
 
-static int fail_to_register(struct link *link, int rc)
+static int fail_to_register(struct connection *connection, int rc)
 {
 	if (rc != -ENOMEM && rc != -EPERM)
-		return link_fail(link, rc, "cannot register memory for RDMA: %s", strerror(-rc));
-	return link_fail(link, -ENOMEM,
-			 "RDMA needs more locked memory than the limit of %s; raise it with "
-			 "'ulimit -l', or lower --nr-io-queues",
-			 text_size(lock_limit()).string);
+		return connection_fail(connection, rc, "cannot register memory for RDMA: %s",
+				       strerror(-rc));
+	return connection_fail(connection, -ENOMEM,
+			       "RDMA needs more locked memory than the limit of %s; raise it with "
+			       "'ulimit -l', or lower --nr-io-queues",
+			       text_size(lock_limit()).string);
 }
 
-int region_create(struct link *link, struct ibv_pd *pd, size_t size, struct region *region)
+int region_create(struct connection *connection, struct ibv_pd *pd, size_t size,
+		  struct region *region)
 {
 	int rc = try_register(pd, size, 0, region);
 
-	return rc ? fail_to_register(link, rc) : 0;
+	return rc ? fail_to_register(connection, rc) : 0;
 }
 
 void region_destroy(struct region *region)
@@ -73,7 +75,7 @@ void region_destroy(struct region *region)
  * A quarter is left for admin queues and for paths that are found later. Those find less, and
  * share it with the queues that have yet to come.
  */
-static size_t share_of_limit(const struct link_config *config, size_t device_queues)
+static size_t share_of_limit(const struct connection_config *config, size_t device_queues)
 {
 	uint64_t limit = lock_limit();
 	uint64_t taken = locked;
@@ -86,28 +88,28 @@ static size_t share_of_limit(const struct link_config *config, size_t device_que
 	return MAX(MIN(share, LARGEST_ARENA), SMALLEST_ARENA);
 }
 
-int arena_create(struct link *link, struct ibv_pd *pd, unsigned access, size_t device_queues,
-		 struct arena *arena)
+int arena_create(struct connection *connection, struct ibv_pd *pd, unsigned access,
+		 size_t device_queues, struct arena *arena)
 {
-	size_t size =
-		link->config.qid ? share_of_limit(&link->config, device_queues) : SMALLEST_ARENA;
+	size_t size = connection->config.qid ? share_of_limit(&connection->config, device_queues)
+					     : SMALLEST_ARENA;
 	int rc;
 
 	while ((rc = try_register(pd, size, access, &arena->region)) == -ENOMEM &&
 	       size > SMALLEST_ARENA)
 		size = MAX(size / 2, SMALLEST_ARENA);
 	if (rc)
-		return fail_to_register(link, rc);
+		return fail_to_register(connection, rc);
 	arena->device_queues = device_queues;
-	arena->is_for_io = link->config.qid != 0;
+	arena->is_for_io = connection->config.qid != 0;
 	locked += device_queues;
 	io_arenas += arena->is_for_io;
 	arena->taken = calloc(arena->region.size / UNIT, 1);
 	if (!arena->taken)
-		return link_fail(link, -ENOMEM, "out of memory");
+		return connection_fail(connection, -ENOMEM, "out of memory");
 	/* Two of the largest commands fit at once: one moves while the other is copied. */
-	while (link->config.max_transfer > MAX(size / 2, SMALLEST_ARENA))
-		link->config.max_transfer /= 2;
+	while (connection->config.max_transfer > MAX(size / 2, SMALLEST_ARENA))
+		connection->config.max_transfer /= 2;
 	return 0;
 }
 

@@ -21,15 +21,16 @@ struct arena {
 	bool is_for_io;
 };
 
-/* These two fail the link, saying what to raise. */
-int region_create(struct link *link, struct ibv_pd *pd, size_t size, struct region *region);
+/* These two fail the connection, saying what to raise. */
+int region_create(struct connection *connection, struct ibv_pd *pd, size_t size,
+		  struct region *region);
 
 /*
  * Takes this queue's share of the locked-memory limit, less the bytes that the device locks for
  * its own queues, and lowers max_transfer to suit.
  */
-int arena_create(struct link *link, struct ibv_pd *pd, unsigned access, size_t device_queues,
-		 struct arena *arena);
+int arena_create(struct connection *connection, struct ibv_pd *pd, unsigned access,
+		 size_t device_queues, struct arena *arena);
 
 void region_destroy(struct region *region);
 void arena_destroy(struct arena *arena);

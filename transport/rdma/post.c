@@ -33,8 +33,8 @@ void post_receives(struct queue_pair *pair)
 		}
 		rc = ibv_post_recv(pair->id->qp, requests, &failed);
 		if (rc)
-			link_fail(pair->link, -EIO, "cannot post an RDMA receive: %s",
-				  strerror(abs(rc)));
+			connection_fail(pair->connection, -EIO, "cannot post an RDMA receive: %s",
+					strerror(abs(rc)));
 	}
 }
 
@@ -82,7 +82,7 @@ static void open_window(struct queue_pair *pair, struct chain *chain, struct exc
 			struct sqe *sqe)
 {
 	struct ibv_send_wr *bind = append(pair, chain, exchange, IBV_WR_BIND_MW);
-	bool remotely = pair->link->config.options->rdma_keys == RDMA_KEYS_AUTO;
+	bool remotely = pair->connection->config.options->rdma_keys == RDMA_KEYS_AUTO;
 	uint32_t length = exchange->capsule->length;
 
 	/* The request names the window by its last key, which libibverbs leaves to us to note. */
@@ -103,7 +103,7 @@ static void open_window(struct queue_pair *pair, struct chain *chain, struct exc
 }
 
 /* With an ICDOFF we use a key instead, which is right whatever the controller makes of it. */
-static bool fits_capsule(const struct link_config *config, const struct capsule *capsule)
+static bool fits_capsule(const struct connection_config *config, const struct capsule *capsule)
 {
 	return config->qid && capsule->sqe.opcode != OP_FABRICS &&
 	       sqe_direction(&capsule->sqe) == DATA_TO_CONTROLLER && config->sgl_offsets &&
@@ -116,7 +116,7 @@ static void append_command(struct queue_pair *pair, struct chain *chain, struct 
 	const struct capsule *capsule = exchange->capsule;
 	const struct ibv_mr *arena = pair->arena.region.mr;
 	struct sqe *sqe = &pair->sqes[slot_of(pair, exchange)];
-	bool in_capsule = fits_capsule(&pair->link->config, capsule);
+	bool in_capsule = fits_capsule(&pair->connection->config, capsule);
 	struct ibv_send_wr *send;
 
 	*sqe = capsule->sqe;
@@ -179,15 +179,15 @@ static void fill(struct queue_pair *pair, struct chain *chain)
 static void post_all(struct loop_task *task)
 {
 	struct queue_pair *pair = container_of(task, struct queue_pair, post_task);
-	struct link *link = pair->link;
+	struct connection *connection = pair->connection;
 	struct chain chain;
 
 	/* Keep-alives bring the admin queue here often enough, and it needs no timer of its own. */
-	if (!link->config.qid && device_is_leaving(pair->id->verbs))
-		link_fail(link, -ENODEV, "the RDMA device was removed");
-	if (!link->error.code)
+	if (!connection->config.qid && device_is_leaving(pair->id->verbs))
+		connection_fail(connection, -ENODEV, "the RDMA device was removed");
+	if (!connection->error.code)
 		post_receives(pair);
-	while (!link->error.code) {
+	while (!connection->error.code) {
 		struct ibv_send_wr *failed;
 		int rc;
 
@@ -196,8 +196,8 @@ static void post_all(struct loop_task *task)
 			return;
 		rc = ibv_post_send(pair->id->qp, chain.requests, &failed);
 		if (rc)
-			link_fail(link, -ECONNRESET, "cannot post an RDMA send: %s",
-				  strerror(abs(rc)));
+			connection_fail(connection, -ECONNRESET, "cannot post an RDMA send: %s",
+					strerror(abs(rc)));
 	}
 }
 
@@ -208,13 +208,13 @@ void post_init(struct queue_pair *pair)
 	pair->post_task.run = post_all;
 }
 
-void post_capsule(struct link *link, struct capsule *capsule)
+void post_capsule(struct connection *connection, struct capsule *capsule)
 {
-	struct queue_pair *pair = link->state;
+	struct queue_pair *pair = connection->state;
 	struct exchange *exchange = &pair->exchanges[CID_SLOT(le16toh(capsule->sqe.cid))];
 
 	exchange->capsule = capsule;
 	exchange->state = EXCHANGE_WAITING;
 	list_append(&pair->to_send, &exchange->link);
-	loop_defer(link->loop, &pair->post_task);
+	loop_defer(connection->loop, &pair->post_task);
 }

@@ -12,18 +12,19 @@
 #define RECEIVE_ENTRY_SIZE 16
 #define COMPLETION_ENTRY_SIZE 64
 
-static int fail_to_create(struct link *link, const char *what)
+static int fail_to_create(struct connection *connection, const char *what)
 {
-	return link_fail(link, -EIO,
-			 "cannot create an RDMA %s: %s; check 'ulimit -l', or lower --queue-size",
-			 what, strerror(errno));
+	return connection_fail(
+		connection, -EIO,
+		"cannot create an RDMA %s: %s; check 'ulimit -l', or lower --queue-size", what,
+		strerror(errno));
 }
 
 static int create_queues(struct queue_pair *pair)
 {
-	struct link *link = pair->link;
+	struct connection *connection = pair->connection;
 	struct ibv_context *device = pair->id->verbs;
-	unsigned entries = link->config.entries;
+	unsigned entries = connection->config.entries;
 	struct ibv_qp_init_attr attributes = {
 		.qp_type = IBV_QPT_RC,
 		.cap = { .max_send_wr = REQUESTS_PER_COMMAND * entries + SIGNAL_INTERVAL,
@@ -35,20 +36,21 @@ static int create_queues(struct queue_pair *pair)
 	pair->send_capacity = attributes.cap.max_send_wr;
 	pair->pd = ibv_alloc_pd(device);
 	if (!pair->pd)
-		return fail_to_create(link, "protection domain");
+		return fail_to_create(connection, "protection domain");
 	pair->cq_channel = ibv_create_comp_channel(device);
 	if (!pair->cq_channel)
-		return fail_to_create(link, "completion channel");
+		return fail_to_create(connection, "completion channel");
 	pair->cq =
 		ibv_create_cq(device, (int)(pair->send_capacity + entries), NULL, pair->cq_channel,
-			      link->config.qid % MAX(device->num_comp_vectors, 1));
+			      connection->config.qid % MAX(device->num_comp_vectors, 1));
 	if (!pair->cq)
-		return fail_to_create(link, "completion queue");
+		return fail_to_create(connection, "completion queue");
 	fcntl(pair->cq_channel->fd, F_SETFL, O_NONBLOCK);
 	attributes.send_cq = pair->cq;
 	attributes.recv_cq = pair->cq;
-	return rdma_create_qp(pair->id, pair->pd, &attributes) ? fail_to_create(link, "queue pair")
-							       : 0;
+	return rdma_create_qp(pair->id, pair->pd, &attributes)
+		       ? fail_to_create(connection, "queue pair")
+		       : 0;
 }
 
 /* A driver can advertise windows that its library lacks, as bnxt_re does. */
@@ -71,15 +73,15 @@ static bool offers_windows(const struct queue_pair *pair, const struct ibv_devic
 
 static int create_windows(struct queue_pair *pair)
 {
-	for (unsigned i = 0; i < pair->link->config.entries; i++) {
+	for (unsigned i = 0; i < pair->connection->config.entries; i++) {
 		struct exchange *exchange = &pair->exchanges[i];
 
 		exchange->window = ibv_alloc_mw(pair->pd, IBV_MW_TYPE_2);
 		if (!exchange->window)
-			return link_fail(pair->link, -EIO,
-					 "cannot create an RDMA memory window: %s; lower "
-					 "--queue-size, or do without them: --rdma-keys=pool",
-					 strerror(errno));
+			return connection_fail(pair->connection, -EIO,
+					       "cannot create an RDMA memory window: %s; lower "
+					       "--queue-size, or do without them: --rdma-keys=pool",
+					       strerror(errno));
 		exchange->key = exchange->window->rkey;
 	}
 	return 0;
@@ -97,7 +99,7 @@ static size_t ring_size(size_t bytes)
 /* What a device locks for the queues themselves. No call tells, so this goes by mlx5's sizes. */
 static size_t device_queues_size(const struct queue_pair *pair)
 {
-	size_t receives = pair->link->config.entries;
+	size_t receives = pair->connection->config.entries;
 
 	return ring_size(pair->send_capacity * SEND_ENTRY_SIZE) +
 	       ring_size(receives * RECEIVE_ENTRY_SIZE) +
@@ -106,19 +108,19 @@ static size_t device_queues_size(const struct queue_pair *pair)
 
 static int create_memory(struct queue_pair *pair, const struct ibv_device_attr *device)
 {
-	struct link *link = pair->link;
-	unsigned entries = link->config.entries;
-	int rc = region_create(link, pair->pd, entries * (sizeof(struct sqe) + sizeof(struct cqe)),
-			       &pair->rings);
+	struct connection *connection = pair->connection;
+	unsigned entries = connection->config.entries;
+	int rc = region_create(connection, pair->pd,
+			       entries * (sizeof(struct sqe) + sizeof(struct cqe)), &pair->rings);
 
 	if (rc)
 		return rc;
 	pair->sqes = (struct sqe *)pair->rings.bytes;
 	pair->cqes = (struct cqe *)(pair->sqes + entries);
-	pair->has_windows =
-		link->config.options->rdma_keys != RDMA_KEYS_POOL && offers_windows(pair, device);
+	pair->has_windows = connection->config.options->rdma_keys != RDMA_KEYS_POOL &&
+			    offers_windows(pair, device);
 	/* With windows the arena itself is closed to the target. */
-	rc = arena_create(link, pair->pd,
+	rc = arena_create(connection, pair->pd,
 			  pair->has_windows ? IBV_ACCESS_MW_BIND
 					    : IBV_ACCESS_REMOTE_READ | IBV_ACCESS_REMOTE_WRITE,
 			  device_queues_size(pair), &pair->arena);
@@ -138,65 +140,65 @@ static const char *describe_keys(const struct queue_pair *pair)
 {
 	if (pair->has_windows)
 		return "a key for each command";
-	return pair->link->config.options->rdma_keys == RDMA_KEYS_POOL
+	return pair->connection->config.options->rdma_keys == RDMA_KEYS_POOL
 		       ? "one key for a registered pool"
 		       : "no windows: one key for a registered pool";
 }
 
 static int establish(struct queue_pair *pair, uint64_t deadline)
 {
-	struct link *link = pair->link;
+	struct connection *connection = pair->connection;
 	struct ibv_device_attr device;
 	int rc;
 
-	if (link->config.psk)
-		return link_fail(link, -EPROTONOSUPPORT,
-				 "RDMA has no TLS, and we were asked for it; use TCP, or "
-				 "authenticate with --dhchap-secret alone");
+	if (connection->config.psk)
+		return connection_fail(connection, -EPROTONOSUPPORT,
+				       "RDMA has no TLS, and we were asked for it; use TCP, or "
+				       "authenticate with --dhchap-secret alone");
 	rc = cm_resolve(pair, deadline);
 	if (rc)
 		return rc;
 	device_hold(pair->id->verbs);
 	pair->holds_device = true;
 	if (ibv_query_device(pair->id->verbs, &device))
-		return link_fail(link, -EIO, "cannot query the RDMA device");
+		return connection_fail(connection, -EIO, "cannot query the RDMA device");
 	pair->invalidated_flags = invalidated_flags(&device);
 	rc = create_queues(pair);
 	if (!rc)
 		rc = create_memory(pair, &device);
 	if (rc)
 		return rc;
-	while (pair->repost_count < link->config.entries) {
+	while (pair->repost_count < connection->config.entries) {
 		pair->to_repost[pair->repost_count] = (uint16_t)pair->repost_count;
 		pair->repost_count++;
 	}
 	post_receives(pair);
 	completions_start(pair);
-	snprintf(link->features, sizeof(link->features), "%.20s, %s",
+	snprintf(connection->features, sizeof(connection->features), "%.20s, %s",
 		 ibv_get_device_name(pair->id->verbs->device), describe_keys(pair));
 	return cm_connect(pair, &device, deadline);
 }
 
-static int connect_pair(struct link *link, uint64_t deadline)
+static int connect_pair(struct connection *connection, uint64_t deadline)
 {
 	struct queue_pair *pair = calloc(1, sizeof(*pair));
 
-	link->state = pair;
+	connection->state = pair;
 	if (!pair)
-		return link_fail(link, -ENOMEM, "out of memory");
-	pair->link = link;
+		return connection_fail(connection, -ENOMEM, "out of memory");
+	pair->connection = connection;
 	post_init(pair);
-	pair->exchanges = calloc(link->config.entries, sizeof(*pair->exchanges));
-	pair->to_repost = calloc(link->config.entries, sizeof(*pair->to_repost));
+	pair->exchanges = calloc(connection->config.entries, sizeof(*pair->exchanges));
+	pair->to_repost = calloc(connection->config.entries, sizeof(*pair->to_repost));
 	if (!pair->exchanges || !pair->to_repost)
-		return link_fail(link, -ENOMEM, "out of memory");
+		return connection_fail(connection, -ENOMEM, "out of memory");
 	return establish(pair, deadline);
 }
 
 /* The queue pair stops first, so that the target can reach nothing. Bound windows hold on to it. */
 static void destroy(struct queue_pair *pair)
 {
-	struct loop *loop = pair->link->loop;
+	struct loop *loop = pair->connection->loop;
 	struct ibv_qp *qp = pair->id ? pair->id->qp : NULL;
 
 	if (qp) {
@@ -204,7 +206,8 @@ static void destroy(struct queue_pair *pair)
 		ibv_modify_qp(qp, &(struct ibv_qp_attr){ .qp_state = IBV_QPS_ERR }, IBV_QP_STATE);
 	}
 	for (unsigned i = 0;
-	     pair->exchanges && i < pair->link->config.entries && pair->exchanges[i].window; i++)
+	     pair->exchanges && i < pair->connection->config.entries && pair->exchanges[i].window;
+	     i++)
 		ibv_dealloc_mw(pair->exchanges[i].window);
 	if (qp)
 		rdma_destroy_qp(pair->id);
@@ -231,20 +234,20 @@ static void destroy(struct queue_pair *pair)
 	free(pair);
 }
 
-static void close_pair(struct link *link)
+static void close_pair(struct connection *connection)
 {
-	struct queue_pair *pair = link->state;
+	struct queue_pair *pair = connection->state;
 
 	if (!pair)
 		return;
 	list_remove(&pair->post_task.link);
 	loop_timer_stop(&pair->poll_timer);
-	loop_cancel(link->loop, &pair->cm_io);
-	loop_cancel(link->loop, &pair->cq_io);
+	loop_cancel(connection->loop, &pair->cm_io);
+	loop_cancel(connection->loop, &pair->cq_io);
 	while (pair->cm_io.busy || pair->cq_io.busy)
-		fiber_wait(&link->changed, NEVER);
+		fiber_wait(&connection->changed, NEVER);
 	destroy(pair);
-	link->state = NULL;
+	connection->state = NULL;
 }
 
 const struct transport rdma_transport = {

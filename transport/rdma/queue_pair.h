@@ -41,7 +41,7 @@ struct exchange {
 };
 
 struct queue_pair {
-	struct link *link;
+	struct connection *connection;
 	struct rdma_event_channel *cm_channel;
 	struct rdma_cm_id *id;
 	struct loop_io cm_io;
@@ -77,7 +77,7 @@ struct queue_pair {
 	uint32_t retired;
 };
 
-/* cm.c. The first two wait, in a fiber. On an error the link has failed. */
+/* cm.c. The first two wait, in a fiber. On an error the connection has failed. */
 int cm_resolve(struct queue_pair *pair, uint64_t deadline);
 int cm_connect(struct queue_pair *pair, const struct ibv_device_attr *device, uint64_t deadline);
 bool cm_parse_address(const struct address *address, struct endpoint *endpoint);
@@ -90,7 +90,7 @@ bool device_is_leaving(const struct ibv_context *device);
 
 /* post.c */
 void post_init(struct queue_pair *pair);
-void post_capsule(struct link *link, struct capsule *capsule);
+void post_capsule(struct connection *connection, struct capsule *capsule);
 void post_receives(struct queue_pair *pair);
 
 /* completion.c */

@@ -14,70 +14,72 @@
 /* How long a controller has to read our H2CTermReq and close. Recovery waits for this. */
 #define TERMINATION_PATIENCE (100 * MILLISECOND)
 
-struct connection *connection_create(struct link *link)
+struct tcp_connection *tcp_create(struct connection *connection)
 {
-	struct connection *connection = calloc(1, sizeof(*connection));
+	struct tcp_connection *tcp = calloc(1, sizeof(*tcp));
 
-	link->state = connection;
-	if (!connection)
+	connection->state = tcp;
+	if (!tcp)
 		return NULL;
-	connection->link = link;
-	send_init(connection);
-	connection->transfers = calloc(link->config.entries, sizeof(struct transfer));
-	connection->receiver.staging_size = link->config.qid ? IO_STAGING : ADMIN_STAGING;
-	connection->receiver.staging = malloc(connection->receiver.staging_size);
-	return connection->transfers && connection->receiver.staging ? connection : NULL;
+	tcp->connection = connection;
+	send_init(tcp);
+	tcp->transfers = calloc(connection->config.entries, sizeof(struct transfer));
+	tcp->receiver.staging_size = connection->config.qid ? IO_STAGING : ADMIN_STAGING;
+	tcp->receiver.staging = malloc(tcp->receiver.staging_size);
+	return tcp->transfers && tcp->receiver.staging ? tcp : NULL;
 }
 
-void connection_lost(struct connection *connection, int result)
+void tcp_lost(struct tcp_connection *tcp, int result)
 {
-	struct link *link = connection->link;
+	struct connection *connection = tcp->connection;
 
-	if (!connection->established && (link->config.has_worked || link->config.psk))
-		link_fail(link, -ECONNABORTED,
-			  "the target hung up on NVMe/TCP's greeting; see its log");
-	else if (!connection->established)
-		link_fail(link, -ECONNABORTED,
-			  "the server hung up on NVMe/TCP's greeting, as a target that needs TLS "
-			  "does; give its key with --tls-key, or check the port");
+	if (!tcp->established && (connection->config.has_worked || connection->config.psk))
+		connection_fail(connection, -ECONNABORTED,
+				"the target hung up on NVMe/TCP's greeting; see its log");
+	else if (!tcp->established)
+		connection_fail(
+			connection, -ECONNABORTED,
+			"the server hung up on NVMe/TCP's greeting, as a target that needs TLS "
+			"does; give its key with --tls-key, or check the port");
 	else if (result)
-		link_fail(link, -ECONNRESET, "the connection broke: %s", strerror(-result));
+		connection_fail(connection, -ECONNRESET, "the connection broke: %s",
+				strerror(-result));
 	else
-		link_fail(link, -ECONNRESET, "the target closed the connection");
-	fiber_wake(&link->changed);
+		connection_fail(connection, -ECONNRESET, "the target closed the connection");
+	fiber_wake(&connection->changed);
 }
 
-void connection_trace(struct connection *connection, enum trace_direction direction,
-		      struct iovec prefix, const struct capsule *capsule, struct iovec data)
+void tcp_trace(struct tcp_connection *tcp, enum trace_direction direction, struct iovec prefix,
+	       const struct capsule *capsule, struct iovec data)
 {
 	bool secret = capsule && capsule->sqe.opcode == OP_FABRICS &&
 		      capsule->sqe.fctype != FCTYPE_CONNECT;
-	le32 digest = connection->receiver.data_digest;
+	le32 digest = tcp->receiver.data_digest;
 	struct iovec parts[] = { prefix,
 				 { secret ? NULL : data.iov_base, data.iov_len },
 				 { secret ? NULL : &digest, DIGEST_SIZE } };
-	bool has_digest = data.iov_len && (connection->format.digests & PDU_DDGST);
+	bool has_digest = data.iov_len && (tcp->format.digests & PDU_DDGST);
 
 	if (has_digest && direction == TRACE_SENT)
 		digest = digest_of(data.iov_base, data.iov_len);
-	trace_pdu(&connection->flow, direction, parts, has_digest ? 3 : 2);
+	trace_pdu(&tcp->flow, direction, parts, has_digest ? 3 : 2);
 }
 
-static void describe(struct connection *connection)
+static void describe(struct tcp_connection *tcp)
 {
 	static const char *const digests[] = { "no digests", "header digest", "data digest",
 					       "header and data digests" };
-	struct link *link = connection->link;
-	size_t used = strlen(link->features);
+	struct connection *connection = tcp->connection;
+	size_t used = strlen(connection->features);
 
-	text_copy(link->features + used, sizeof(link->features) - used,
-		  digests[connection->format.digests]);
+	text_copy(connection->features + used, sizeof(connection->features) - used,
+		  digests[tcp->format.digests]);
 }
 
-int connection_establish(struct connection *connection, uint64_t deadline)
+int tcp_establish(struct tcp_connection *tcp, uint64_t deadline)
 {
-	struct link *link = connection->link;
-	const struct link_options *options = link->config.options;
+	struct connection *connection = tcp->connection;
+	const struct connection_options *options = connection->config.options;
 	/* HPDA stays 0: padding gains us nothing, and Linux's target refuses any other. */
 	struct pdu_initialize request = {
 		.header = { .type = PDU_ICREQ,
@@ -89,73 +91,73 @@ int connection_establish(struct connection *connection, uint64_t deadline)
 	};
 	int rc = 0;
 
-	link_step(link, STEP_ICREQ);
-	trace_begin_flow(options->trace, &link->config.endpoint, &connection->flow);
-	connection->format.digests = request.digests;
-	connection->stream->owner = connection;
-	connection->stream->sent = send_finished;
-	connection->stream->received = receive_finished;
-	send_pdu(connection, &request, sizeof(request));
-	receive_start(connection);
-	while (!connection->established && !rc)
-		rc = link_wait(link, deadline);
+	connection_step(connection, STEP_ICREQ);
+	trace_begin_flow(options->trace, &connection->config.endpoint, &tcp->flow);
+	tcp->format.digests = request.digests;
+	tcp->stream->owner = tcp;
+	tcp->stream->sent = send_finished;
+	tcp->stream->received = receive_finished;
+	send_pdu(tcp, &request, sizeof(request));
+	receive_start(tcp);
+	while (!tcp->established && !rc)
+		rc = connection_wait(connection, deadline);
 	if (rc)
-		return link_fail(link, rc,
-				 "the server accepted the connection but does not answer "
-				 "NVMe/TCP's greeting; check that this is the target's port");
-	describe(connection);
+		return connection_fail(connection, rc,
+				       "the server accepted the connection but does not answer "
+				       "NVMe/TCP's greeting; check that this is the target's port");
+	describe(tcp);
 	return 0;
 }
 
-static int tcp_connect(struct link *link, uint64_t deadline)
+static int tcp_connect(struct connection *connection, uint64_t deadline)
 {
-	struct connection *connection = connection_create(link);
+	struct tcp_connection *tcp = tcp_create(connection);
 	int rc;
 
-	if (!connection)
-		return link_fail(link, -ENOMEM, "out of memory");
-	*link->features = '\0';
-	rc = socket_stream_open(link, deadline, &connection->stream);
-	if (!rc && link->config.psk)
-		link_step(link, STEP_TLS);
-	if (!rc && link->config.only_probes_tls)
-		return tls_probe(link, &connection->stream);
-	if (!rc && link->config.psk)
-		rc = tls_stream_open(link, deadline, &connection->stream);
-	return rc ? rc : connection_establish(connection, deadline);
+	if (!tcp)
+		return connection_fail(connection, -ENOMEM, "out of memory");
+	*connection->features = '\0';
+	rc = socket_stream_open(connection, deadline, &tcp->stream);
+	if (!rc && connection->config.psk)
+		connection_step(connection, STEP_TLS);
+	if (!rc && connection->config.only_probes_tls)
+		return tls_probe(connection, &tcp->stream);
+	if (!rc && connection->config.psk)
+		rc = tls_stream_open(connection, deadline, &tcp->stream);
+	return rc ? rc : tcp_establish(tcp, deadline);
 }
 
-static void send_termination(struct connection *connection)
+static void send_termination(struct tcp_connection *tcp)
 {
-	struct link *link = connection->link;
-	uint64_t deadline = loop_now(link->loop) + TERMINATION_PATIENCE;
+	struct connection *connection = tcp->connection;
+	uint64_t deadline = loop_now(connection->loop) + TERMINATION_PATIENCE;
 
 	/* It can only follow a whole PDU. Failing that, the reset says it. */
-	while (connection->batch.in_flight) {
-		if (!fiber_wait(&link->changed, deadline))
+	while (tcp->batch.in_flight) {
+		if (!fiber_wait(&connection->changed, deadline))
 			return;
 	}
-	send_pdu(connection, &connection->termination, connection->termination_size);
-	while ((connection->batch.in_flight || !connection->receiver.ended) &&
-	       fiber_wait(&link->changed, deadline))
+	send_pdu(tcp, &tcp->termination, tcp->termination_size);
+	while ((tcp->batch.in_flight || !tcp->receiver.ended) &&
+	       fiber_wait(&connection->changed, deadline))
 		continue;
 }
 
-static void tcp_close(struct link *link)
+static void tcp_close(struct connection *connection)
 {
-	struct connection *connection = link->state;
+	struct tcp_connection *tcp = connection->state;
 
-	if (!connection)
+	if (!tcp)
 		return;
-	list_remove(&connection->flush_task.link);
-	if (connection->termination_size)
-		send_termination(connection);
-	if (connection->stream)
-		connection->stream->ops->close(connection->stream);
-	free(connection->receiver.staging);
-	free(connection->transfers);
-	free(connection);
-	link->state = NULL;
+	list_remove(&tcp->flush_task.link);
+	if (tcp->termination_size)
+		send_termination(tcp);
+	if (tcp->stream)
+		tcp->stream->ops->close(tcp->stream);
+	free(tcp->receiver.staging);
+	free(tcp->transfers);
+	free(tcp);
+	connection->state = NULL;
 }
 
 const struct transport tcp_transport = {

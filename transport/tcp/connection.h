@@ -1,9 +1,9 @@
 /* One NVMe/TCP connection, shared by connection.c, send.c and receive.c. */
 #pragma once
 
-#include "transport/tcp/pdu.h"
+#include "nvme/pdu.h"
+#include "trace/trace.h"
 #include "transport/tcp/stream.h"
-#include "transport/tcp/trace.h"
 
 #define MAX_R2T 8 /* outstanding for one command */
 #define BATCH_VECTORS 256
@@ -67,8 +67,8 @@ struct receiver {
 	size_t staging_size;
 };
 
-struct connection {
-	struct link *link;
+struct tcp_connection {
+	struct connection *connection;
 	struct stream *stream;
 	bool established;
 	struct pdu_format format;
@@ -87,37 +87,37 @@ struct connection {
 };
 
 /* connection.c: runs ICReq and ICResp on connection->stream. */
-struct connection *connection_create(struct link *link);
-int connection_establish(struct connection *connection, uint64_t deadline);
-void connection_lost(struct connection *connection, int result);
+struct tcp_connection *tcp_create(struct connection *connection);
+int tcp_establish(struct tcp_connection *tcp, uint64_t deadline);
+void tcp_lost(struct tcp_connection *tcp, int result);
 
 /* Records a PDU that may carry some of a capsule's data. Those of authentication are blanked. */
-void connection_trace(struct connection *connection, enum trace_direction direction,
-		      struct iovec prefix, const struct capsule *capsule, struct iovec data);
+void tcp_trace(struct tcp_connection *tcp, enum trace_direction direction, struct iovec prefix,
+	       const struct capsule *capsule, struct iovec data);
 
 /* send.c */
-void send_init(struct connection *connection);
-void send_capsule(struct link *link, struct capsule *capsule);
-void send_solicited(struct connection *connection, struct transfer *transfer);
-void send_pdu(struct connection *connection, const void *pdu, size_t size);
-void send_finished(void *connection, int result);
+void send_init(struct tcp_connection *tcp);
+void send_capsule(struct connection *connection, struct capsule *capsule);
+void send_solicited(struct tcp_connection *tcp, struct transfer *transfer);
+void send_pdu(struct tcp_connection *tcp, const void *pdu, size_t size);
+void send_finished(void *tcp, int result);
 
 /* Hands a command whose CQE is set back to the host, once the stream has let go of its data. */
-void transfer_finish(struct connection *connection, struct transfer *transfer);
+void transfer_finish(struct tcp_connection *tcp, struct transfer *transfer);
 
 /* receive.c */
-void receive_start(struct connection *connection);
-void receive_finished(void *connection, int result);
+void receive_start(struct tcp_connection *tcp);
+void receive_finished(void *tcp, int result);
 
 /*
- * handle.c: each checks the PDU in connection->receiver and acts on it. After a fault the link
- * has failed, and the H2CTermReq is ready.
+ * handle.c: each checks the PDU in connection->receiver and acts on it. After a fault the
+ * connection has failed, and the H2CTermReq is ready.
  */
-bool check_common_header(struct connection *connection);
-bool check_header(struct connection *connection);
-void handle_icresp(struct connection *connection);
-void handle_response(struct connection *connection);
-void handle_r2t(struct connection *connection);
-struct transfer *handle_data_header(struct connection *connection);
-void handle_data_end(struct connection *connection, struct transfer *transfer);
-void handle_termination(struct connection *connection);
+bool check_common_header(struct tcp_connection *tcp);
+bool check_header(struct tcp_connection *tcp);
+void handle_icresp(struct tcp_connection *tcp);
+void handle_response(struct tcp_connection *tcp);
+void handle_r2t(struct tcp_connection *tcp);
+struct transfer *handle_data_header(struct tcp_connection *tcp);
+void handle_data_end(struct tcp_connection *tcp, struct transfer *transfer);
+void handle_termination(struct tcp_connection *tcp);

@@ -33,25 +33,25 @@ static void expect_up_to(struct receiver *receiver, enum receive_state state, si
 }
 
 /* For a PDU that has no data, or whose fault ends the stream there. */
-static void trace_header(struct connection *connection)
+static void trace_header(struct tcp_connection *tcp)
 {
-	const struct receiver *receiver = &connection->receiver;
+	const struct receiver *receiver = &tcp->receiver;
 
-	if (connection->flow.trace)
-		connection_trace(
-			connection, TRACE_RECEIVED,
+	if (tcp->flow.trace)
+		tcp_trace(
+			tcp, TRACE_RECEIVED,
 			PART(&receiver->pdu, (size_t)(receiver->destination - receiver->pdu.bytes)),
 			NULL, PART(NULL, 0));
 }
 
-static void after_common_header(struct connection *connection)
+static void after_common_header(struct tcp_connection *tcp)
 {
-	struct receiver *receiver = &connection->receiver;
+	struct receiver *receiver = &tcp->receiver;
 	const struct pdu_header *header = &receiver->pdu.header;
-	bool has_digest = connection->established && (connection->format.digests & PDU_HDGST);
+	bool has_digest = tcp->established && (tcp->format.digests & PDU_HDGST);
 
-	if (!check_common_header(connection))
-		trace_header(connection);
+	if (!check_common_header(tcp))
+		trace_header(tcp);
 	else if (header->type == PDU_C2H_TERM)
 		expect_up_to(receiver, RECEIVE_TERMINATION, le32toh(header->plen));
 	else
@@ -59,31 +59,31 @@ static void after_common_header(struct connection *connection)
 			     header->hlen + (has_digest ? DIGEST_SIZE : 0));
 }
 
-static void after_header(struct connection *connection)
+static void after_header(struct tcp_connection *tcp)
 {
-	struct receiver *receiver = &connection->receiver;
-	bool sound = check_header(connection);
+	struct receiver *receiver = &tcp->receiver;
+	bool sound = check_header(tcp);
 
 	if (!sound || receiver->pdu.header.type != PDU_C2H_DATA)
-		trace_header(connection);
+		trace_header(tcp);
 	if (!sound)
 		return;
 	switch (receiver->pdu.header.type) {
 	case PDU_C2H_DATA:
-		receiver->transfer = handle_data_header(connection);
+		receiver->transfer = handle_data_header(tcp);
 		if (receiver->transfer)
 			expect_up_to(receiver, RECEIVE_PADDING, receiver->pdu.header.pdo);
 		else
-			trace_header(connection);
+			trace_header(tcp);
 		return;
 	case PDU_RESPONSE:
-		handle_response(connection);
+		handle_response(tcp);
 		break;
 	case PDU_R2T:
-		handle_r2t(connection);
+		handle_r2t(tcp);
 		break;
 	default:
-		handle_icresp(connection);
+		handle_icresp(tcp);
 	}
 	expect_next_pdu(receiver);
 }
@@ -94,18 +94,18 @@ static uint8_t *data_of(const struct receiver *receiver)
 }
 
 /* Called when the state's bytes are all there. */
-static void advance(struct connection *connection)
+static void advance(struct tcp_connection *tcp)
 {
-	struct receiver *receiver = &connection->receiver;
-	bool has_digest = connection->format.digests & PDU_DDGST;
+	struct receiver *receiver = &tcp->receiver;
+	bool has_digest = tcp->format.digests & PDU_DDGST;
 	uint32_t length = le32toh(receiver->pdu.data.length);
 
 	switch (receiver->state) {
 	case RECEIVE_COMMON_HEADER:
-		after_common_header(connection);
+		after_common_header(tcp);
 		break;
 	case RECEIVE_HEADER:
-		after_header(connection);
+		after_header(tcp);
 		break;
 	case RECEIVE_PADDING:
 		receiver->bulk = length >= BULK_DATA;
@@ -118,55 +118,54 @@ static void advance(struct connection *connection)
 	case RECEIVE_DATA_DIGEST:
 		if (has_digest && receiver->data_digest != digest_of(data_of(receiver), length))
 			receiver->transfer->data_corrupt = true;
-		if (connection->flow.trace)
-			connection_trace(connection, TRACE_RECEIVED,
-					 PART(&receiver->pdu, receiver->pdu.header.pdo),
-					 receiver->transfer->capsule,
-					 PART(data_of(receiver), length));
-		handle_data_end(connection, receiver->transfer);
+		if (tcp->flow.trace)
+			tcp_trace(tcp, TRACE_RECEIVED,
+				  PART(&receiver->pdu, receiver->pdu.header.pdo),
+				  receiver->transfer->capsule, PART(data_of(receiver), length));
+		handle_data_end(tcp, receiver->transfer);
 		expect_next_pdu(receiver);
 		break;
 	case RECEIVE_TERMINATION:
-		trace_header(connection);
-		handle_termination(connection);
+		trace_header(tcp);
+		handle_termination(tcp);
 		break;
 	}
 }
 
-static void collected(struct connection *connection, size_t count)
+static void collected(struct tcp_connection *tcp, size_t count)
 {
-	struct receiver *receiver = &connection->receiver;
+	struct receiver *receiver = &tcp->receiver;
 
 	receiver->destination += count;
 	receiver->wanted -= count;
-	while (!receiver->wanted && !connection->link->error.code)
-		advance(connection);
+	while (!receiver->wanted && !tcp->connection->error.code)
+		advance(tcp);
 }
 
-static void consume(struct connection *connection, size_t count)
+static void consume(struct tcp_connection *tcp, size_t count)
 {
-	struct receiver *receiver = &connection->receiver;
+	struct receiver *receiver = &tcp->receiver;
 	const uint8_t *staged = receiver->staging;
 	size_t direct = MIN(count, receiver->direct);
 
-	collected(connection, direct);
-	for (count -= direct; count && !connection->link->error.code;) {
+	collected(tcp, direct);
+	for (count -= direct; count && !tcp->connection->error.code;) {
 		size_t part = MIN(count, receiver->wanted);
 
 		memcpy(receiver->destination, staged, part);
 		staged += part;
 		count -= part;
-		collected(connection, part);
+		collected(tcp, part);
 	}
 }
 
-static void receive_more(struct connection *connection)
+static void receive_more(struct tcp_connection *tcp)
 {
-	struct receiver *receiver = &connection->receiver;
+	struct receiver *receiver = &tcp->receiver;
 	size_t count = 0;
 
 	receiver->direct = 0;
-	if (receiver->state == RECEIVE_DATA && !connection->link->error.code) {
+	if (receiver->state == RECEIVE_DATA && !tcp->connection->error.code) {
 		receiver->direct = receiver->wanted;
 		receiver->vector[count++] =
 			(struct iovec){ receiver->destination, receiver->direct };
@@ -174,27 +173,27 @@ static void receive_more(struct connection *connection)
 	receiver->vector[count++] =
 		(struct iovec){ receiver->staging,
 				receiver->bulk ? BULK_STAGING : receiver->staging_size };
-	connection->stream->ops->receive(connection->stream, receiver->vector, count);
+	tcp->stream->ops->receive(tcp->stream, receiver->vector, count);
 }
 
-void receive_start(struct connection *connection)
+void receive_start(struct tcp_connection *tcp)
 {
-	expect_next_pdu(&connection->receiver);
-	receive_more(connection);
+	expect_next_pdu(&tcp->receiver);
+	receive_more(tcp);
 }
 
 void receive_finished(void *owner, int result)
 {
-	struct connection *connection = owner;
+	struct tcp_connection *tcp = owner;
 
 	if (result <= 0) {
-		connection->receiver.ended = true;
-		connection_lost(connection, result);
+		tcp->receiver.ended = true;
+		tcp_lost(tcp, result);
 		return;
 	}
-	if (!connection->link->error.code)
-		consume(connection, (size_t)result);
+	if (!tcp->connection->error.code)
+		consume(tcp, (size_t)result);
 	/* After a fault we read on, unheeding, only to see the controller close. */
-	if (!connection->link->error.code || connection->termination_size)
-		receive_more(connection);
+	if (!tcp->connection->error.code || tcp->termination_size)
+		receive_more(tcp);
 }

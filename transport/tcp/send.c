@@ -36,18 +36,18 @@ static bool has_room(const struct batch *batch)
 }
 
 /* Adds a PDU that carries the next @length bytes of the transfer. */
-static void add_pdu(struct connection *connection, struct transfer *transfer,
+static void add_pdu(struct tcp_connection *tcp, struct transfer *transfer,
 		    struct pdu_header *header, uint32_t length)
 {
-	struct batch *batch = &connection->batch;
+	struct batch *batch = &tcp->batch;
 	uint8_t *data = length ? (uint8_t *)transfer->capsule->data + transfer->moved : NULL;
 	uint8_t *prefix = batch->arena + batch->arena_used;
-	size_t size = pdu_frame(&connection->format, header, length, prefix);
+	size_t size = pdu_frame(&tcp->format, header, length, prefix);
 
 	add_from_arena(batch, size);
-	if (connection->flow.trace)
-		connection_trace(connection, TRACE_SENT, PART(prefix, size), transfer->capsule,
-				 PART(data, length));
+	if (tcp->flow.trace)
+		tcp_trace(tcp, TRACE_SENT, PART(prefix, size), transfer->capsule,
+			  PART(data, length));
 	if (!length)
 		return;
 	add_vector(batch, data, length);
@@ -62,7 +62,7 @@ static void add_pdu(struct connection *connection, struct transfer *transfer,
 }
 
 /* What fits must go in the capsule: Linux's target never asks for it with an R2T. */
-static bool fits_capsule(const struct link_config *config, const struct capsule *capsule)
+static bool fits_capsule(const struct connection_config *config, const struct capsule *capsule)
 {
 	if (!capsule->length || sqe_direction(&capsule->sqe) != DATA_TO_CONTROLLER)
 		return false;
@@ -72,24 +72,24 @@ static bool fits_capsule(const struct link_config *config, const struct capsule 
 	return !config->capsule_offset && capsule->length <= config->capsule_data;
 }
 
-static void add_command(struct connection *connection, struct transfer *transfer)
+static void add_command(struct tcp_connection *tcp, struct transfer *transfer)
 {
 	const struct capsule *capsule = transfer->capsule;
-	bool in_capsule = fits_capsule(&connection->link->config, capsule);
+	bool in_capsule = fits_capsule(&tcp->connection->config, capsule);
 	struct pdu_command pdu = { .header = { .type = PDU_COMMAND, .hlen = sizeof(pdu) },
 				   .sqe = capsule->sqe };
 
 	pdu.sqe.sgl = (struct sgl){ .length = htole32(capsule->length),
 				    .type = in_capsule ? SGL_IN_CAPSULE : SGL_TRANSPORT };
-	add_pdu(connection, transfer, &pdu.header, in_capsule ? capsule->length : 0);
+	add_pdu(tcp, transfer, &pdu.header, in_capsule ? capsule->length : 0);
 	transfer->capsule_sent = true;
 }
 
 /* As few PDUs as MAXH2CDATA allows: Linux's target gets the digests of several wrong. */
-static void add_h2c_data(struct connection *connection, struct transfer *transfer)
+static void add_h2c_data(struct tcp_connection *tcp, struct transfer *transfer)
 {
 	const struct solicitation *r2t = &transfer->r2ts[transfer->first_r2t];
-	uint32_t length = MIN(r2t->end - transfer->moved, connection->max_h2c_data);
+	uint32_t length = MIN(r2t->end - transfer->moved, tcp->max_h2c_data);
 	struct pdu_data pdu = {
 		.header = { .type = PDU_H2C_DATA, .hlen = sizeof(pdu) },
 		.cccid = transfer->capsule->sqe.cid,
@@ -103,7 +103,7 @@ static void add_h2c_data(struct connection *connection, struct transfer *transfe
 		transfer->first_r2t = (transfer->first_r2t + 1) % MAX_R2T;
 		transfer->r2t_count--;
 	}
-	add_pdu(connection, transfer, &pdu.header, length);
+	add_pdu(tcp, transfer, &pdu.header, length);
 }
 
 static void begin_batch(struct batch *batch)
@@ -114,94 +114,92 @@ static void begin_batch(struct batch *batch)
 	batch->bytes = 0;
 }
 
-static void send_batch(struct connection *connection)
+static void send_batch(struct tcp_connection *tcp)
 {
-	struct batch *batch = &connection->batch;
+	struct batch *batch = &tcp->batch;
 
 	batch->in_flight = true;
-	connection->stream->ops->send(connection->stream, batch->vector, batch->vector_count);
+	tcp->stream->ops->send(tcp->stream, batch->vector, batch->vector_count);
 }
 
 static void flush(struct loop_task *task)
 {
-	struct connection *connection = container_of(task, struct connection, flush_task);
+	struct tcp_connection *tcp = container_of(task, struct tcp_connection, flush_task);
 
-	if (connection->batch.in_flight || list_empty(&connection->to_send) ||
-	    connection->link->error.code)
+	if (tcp->batch.in_flight || list_empty(&tcp->to_send) || tcp->connection->error.code)
 		return;
-	begin_batch(&connection->batch);
-	while (!list_empty(&connection->to_send) && has_room(&connection->batch)) {
-		struct transfer *transfer =
-			container_of(connection->to_send.next, struct transfer, link);
+	begin_batch(&tcp->batch);
+	while (!list_empty(&tcp->to_send) && has_room(&tcp->batch)) {
+		struct transfer *transfer = container_of(tcp->to_send.next, struct transfer, link);
 
 		if (transfer->capsule_sent)
-			add_h2c_data(connection, transfer);
+			add_h2c_data(tcp, transfer);
 		else
-			add_command(connection, transfer);
+			add_command(tcp, transfer);
 		if (!transfer->r2t_count)
 			list_remove(&transfer->link);
 	}
-	send_batch(connection);
+	send_batch(tcp);
 }
 
-void send_init(struct connection *connection)
+void send_init(struct tcp_connection *tcp)
 {
-	list_init(&connection->to_send);
-	list_init(&connection->answered);
-	connection->flush_task.run = flush;
+	list_init(&tcp->to_send);
+	list_init(&tcp->answered);
+	tcp->flush_task.run = flush;
 }
 
-void send_solicited(struct connection *connection, struct transfer *transfer)
+void send_solicited(struct tcp_connection *tcp, struct transfer *transfer)
 {
 	if (!list_linked(&transfer->link))
-		list_append(&connection->to_send, &transfer->link);
-	loop_defer(connection->link->loop, &connection->flush_task);
+		list_append(&tcp->to_send, &transfer->link);
+	loop_defer(tcp->connection->loop, &tcp->flush_task);
 }
 
-void send_capsule(struct link *link, struct capsule *capsule)
+void send_capsule(struct connection *connection, struct capsule *capsule)
 {
-	struct connection *connection = link->state;
-	struct transfer *transfer = &connection->transfers[CID_SLOT(le16toh(capsule->sqe.cid))];
+	struct tcp_connection *tcp = connection->state;
+	struct transfer *transfer = &tcp->transfers[CID_SLOT(le16toh(capsule->sqe.cid))];
 
 	*transfer = (struct transfer){ .capsule = capsule };
-	send_solicited(connection, transfer);
+	send_solicited(tcp, transfer);
 }
 
-void send_pdu(struct connection *connection, const void *pdu, size_t size)
+void send_pdu(struct tcp_connection *tcp, const void *pdu, size_t size)
 {
-	begin_batch(&connection->batch);
-	add_copy(&connection->batch, pdu, size);
-	if (connection->flow.trace)
-		connection_trace(connection, TRACE_SENT, PART(pdu, size), NULL, PART(NULL, 0));
-	send_batch(connection);
+	begin_batch(&tcp->batch);
+	add_copy(&tcp->batch, pdu, size);
+	if (tcp->flow.trace)
+		tcp_trace(tcp, TRACE_SENT, PART(pdu, size), NULL, PART(NULL, 0));
+	send_batch(tcp);
 }
 
-void transfer_finish(struct connection *connection, struct transfer *transfer)
+void transfer_finish(struct tcp_connection *tcp, struct transfer *transfer)
 {
 	struct capsule *capsule = transfer->capsule;
 
 	list_remove(&transfer->link);
 	transfer->answered = true;
-	if (connection->batch.in_flight && transfer->batch == connection->batch.number) {
-		list_append(&connection->answered, &transfer->link);
+	if (tcp->batch.in_flight && transfer->batch == tcp->batch.number) {
+		list_append(&tcp->answered, &transfer->link);
 		return;
 	}
 	transfer->capsule = NULL;
-	connection->link->completed(connection->link, capsule);
+	tcp->connection->completed(tcp->connection, capsule);
 }
 
 void send_finished(void *owner, int result)
 {
-	struct connection *connection = owner;
-	struct link *link = connection->link;
+	struct tcp_connection *tcp = owner;
+	struct connection *connection = tcp->connection;
 
-	connection->batch.in_flight = false;
+	tcp->batch.in_flight = false;
 	if (result)
-		connection_lost(connection, result);
-	while (!link->error.code && !list_empty(&connection->answered))
-		transfer_finish(connection, list_pop(&connection->answered, struct transfer, link));
-	if (link->error.code)
-		fiber_wake(&link->changed);
-	else if (!list_empty(&connection->to_send))
-		loop_defer(link->loop, &connection->flush_task);
+		tcp_lost(tcp, result);
+	while (!connection->error.code && !list_empty(&tcp->answered))
+		transfer_finish(tcp, list_pop(&tcp->answered, struct transfer, link));
+	if (connection->error.code)
+		fiber_wake(&connection->changed);
+	else if (!list_empty(&tcp->to_send))
+		loop_defer(connection->loop, &tcp->flush_task);
 }

@@ -1,12 +1,5 @@
 /* A stream on a plain TCP socket. */
-#include <fcntl.h>
-#include <linux/sockios.h>
-#include <netinet/in.h>
-#include <netinet/tcp.h>
 #include <stdlib.h>
-#include <string.h>
-#include <sys/ioctl.h>
-#include <unistd.h>
 
 #include "transport/tcp/stream.h"
 
@@ -15,7 +8,8 @@
 
 struct socket_stream {
 	struct stream stream;
-	struct link *link;
+	struct connection *connection;
+	const struct world *world;
 	int fd;
 	bool connected; /* until then, and while closing, completions only wake the fiber */
 	struct loop_io sending;
@@ -32,13 +26,13 @@ static void on_sent(struct loop_io *io, int result)
 	struct socket_stream *sock = container_of(io, struct socket_stream, sending);
 
 	if (!sock->connected) {
-		fiber_wake(&sock->link->changed);
+		fiber_wake(&sock->connection->changed);
 		return;
 	}
 	if (result >= 0)
 		message_advance(&io->message, (size_t)result);
 	if (result >= 0 && io->message.msg_iovlen)
-		loop_submit(sock->link->loop, io, LOOP_SENDMSG, sock->fd);
+		loop_submit(sock->connection->loop, io, LOOP_SENDMSG, sock->fd);
 	else
 		sock->stream.sent(sock->stream.owner, MIN(result, 0));
 }
@@ -50,7 +44,7 @@ static void on_received(struct loop_io *io, int result)
 	if (sock->connected)
 		sock->stream.received(sock->stream.owner, result);
 	else
-		fiber_wake(&sock->link->changed);
+		fiber_wake(&sock->connection->changed);
 }
 
 static void socket_send(struct stream *stream, struct iovec *vector, size_t count)
@@ -58,7 +52,7 @@ static void socket_send(struct stream *stream, struct iovec *vector, size_t coun
 	struct socket_stream *sock = to_socket(stream);
 
 	sock->sending.message = (struct msghdr){ .msg_iov = vector, .msg_iovlen = count };
-	loop_submit(sock->link->loop, &sock->sending, LOOP_SENDMSG, sock->fd);
+	loop_submit(sock->connection->loop, &sock->sending, LOOP_SENDMSG, sock->fd);
 }
 
 static void socket_receive(struct stream *stream, struct iovec *vector, size_t count)
@@ -66,53 +60,41 @@ static void socket_receive(struct stream *stream, struct iovec *vector, size_t c
 	struct socket_stream *sock = to_socket(stream);
 
 	sock->receiving.message = (struct msghdr){ .msg_iov = vector, .msg_iovlen = count };
-	loop_submit(sock->link->loop, &sock->receiving, LOOP_RECVMSG, sock->fd);
-}
-
-/* A reset discards what is still unsent, which might otherwise arrive minutes later. */
-static void reset_on_close(int fd, bool resets)
-{
-	struct linger linger = { .l_onoff = resets };
-
-	setsockopt(fd, SOL_SOCKET, SO_LINGER, &linger, sizeof(linger));
+	loop_submit(sock->connection->loop, &sock->receiving, LOOP_RECVMSG, sock->fd);
 }
 
 /* Bytes that lie unread at the close, or come after it, would make the kernel send a reset. */
-static void part(struct socket_stream *sock)
+static bool part(struct socket_stream *sock)
 {
-	uint64_t deadline = loop_now(sock->link->loop) + PARTING_PATIENCE;
+	uint64_t deadline = loop_now(sock->connection->loop) + PARTING_PATIENCE;
 	char unheeded[4096];
 	struct iovec vector = { unheeded, sizeof(unheeded) };
 	struct fiber_io reading = { 0 };
-	int unacknowledged = 0;
 
-	if (shutdown(sock->fd, SHUT_WR) < 0)
-		return;
+	if (sock->world->stop_sending(sock->fd))
+		return false;
 	do
 		reading.io.message = (struct msghdr){ .msg_iov = &vector, .msg_iovlen = 1 };
 	while (fiber_io(&reading, LOOP_RECVMSG, sock->fd, deadline) > 0 &&
-	       loop_now(sock->link->loop) < deadline);
-	/* The FIN counts as one byte. */
-	if (ioctl(sock->fd, SIOCOUTQ, &unacknowledged) == 0 && unacknowledged <= 1)
-		reset_on_close(sock->fd, false);
+	       loop_now(sock->connection->loop) < deadline);
+	return true;
 }
 
 static void socket_close(struct stream *stream)
 {
 	struct socket_stream *sock = to_socket(stream);
-	struct link *link = sock->link;
-	bool orderly =
-		sock->connected && (link->error.code == -ESHUTDOWN || link->config.is_discovery);
+	struct connection *connection = sock->connection;
+	bool orderly = sock->connected &&
+		       (connection->error.code == -ESHUTDOWN || connection->config.is_discovery);
 
 	sock->connected = false;
-	loop_cancel(link->loop, &sock->sending);
-	loop_cancel(link->loop, &sock->receiving);
+	loop_cancel(connection->loop, &sock->sending);
+	loop_cancel(connection->loop, &sock->receiving);
 	while (sock->sending.busy || sock->receiving.busy)
-		fiber_wait(&link->changed, NEVER);
-	if (orderly)
-		part(sock);
-	loop_forget(link->loop, sock->fd);
-	close(sock->fd);
+		fiber_wait(&connection->changed, NEVER);
+	orderly = orderly && part(sock);
+	loop_forget(connection->loop, sock->fd);
+	sock->world->hang_up(sock->fd, orderly);
 	free(sock);
 }
 
@@ -121,32 +103,6 @@ static const struct stream_ops socket_ops = {
 	.receive = socket_receive,
 	.close = socket_close,
 };
-
-static int configure(struct link *link, int fd, int family)
-{
-	const struct link_options *options = link->config.options;
-	const char *interface = options->interface;
-	struct endpoint source;
-	int on = 1;
-
-	/* From the start, since a process that is killed has no say in how its sockets close. */
-	reset_on_close(fd, !link->config.is_discovery);
-	setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof(on));
-	if (options->tos >= 0 && family == AF_INET)
-		setsockopt(fd, IPPROTO_IP, IP_TOS, &options->tos, sizeof(options->tos));
-	if (options->tos >= 0 && family == AF_INET6)
-		setsockopt(fd, IPPROTO_IPV6, IPV6_TCLASS, &options->tos, sizeof(options->tos));
-	if (*interface && setsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, interface,
-				     (socklen_t)strlen(interface)) < 0)
-		return link_fail(link, -errno,
-				 "cannot use the interface %s: %s; check --host-iface", interface,
-				 strerror(errno));
-	if (*options->source_address && endpoint_parse(options->source_address, &source) &&
-	    bind(fd, (struct sockaddr *)&source.storage, source.length) < 0)
-		return link_fail(link, -errno, "cannot send from %s: %s; check --host-traddr",
-				 options->source_address, strerror(errno));
-	return 0;
-}
 
 static const char *advice_for(int code)
 {
@@ -157,57 +113,69 @@ static const char *advice_for(int code)
 	return "check the address, the route to it and any firewall";
 }
 
-static int fail_to_connect(struct link *link, int code)
+static int fail_to_connect(struct connection *connection, int code)
 {
-	return link_fail(link, code, "cannot connect: %s; %s", strerror(-code), advice_for(code));
+	return connection_fail(connection, code, "cannot connect: %s; %s", strerror(-code),
+			       advice_for(code));
 }
 
-static int dial(struct socket_stream *sock, uint64_t deadline)
+static int dial(struct connection *connection)
 {
-	struct link *link = sock->link;
-	const struct endpoint *endpoint = &link->config.endpoint;
-	int failure = 0;
-	socklen_t size = sizeof(failure);
-	int rc = configure(link, sock->fd, endpoint->storage.ss_family);
+	const struct connection_options *options = connection->config.options;
+	struct dial request = { .endpoint = &connection->config.endpoint,
+				.interface = options->interface,
+				.tos = options->tos,
+				.resets = !connection->config.is_discovery };
+	struct endpoint source;
+	int fd;
 
-	if (rc)
-		return rc;
-	if (connect(sock->fd, (const struct sockaddr *)&endpoint->storage, endpoint->length) < 0 &&
-	    errno != EINPROGRESS)
-		return fail_to_connect(link, -errno);
-	loop_submit(link->loop, &sock->sending, LOOP_WRITABLE, sock->fd);
+	if (*options->source_address && endpoint_parse(options->source_address, &source))
+		request.source = &source;
+	fd = loop_world(connection->loop)->dial(&request);
+	if (fd >= 0)
+		return fd;
+	if (request.failed_step == DIAL_INTERFACE)
+		return connection_fail(connection, fd,
+				       "cannot use the interface %s: %s; check --host-iface",
+				       options->interface, strerror(-fd));
+	if (request.failed_step == DIAL_SOURCE)
+		return connection_fail(connection, fd,
+				       "cannot send from %s: %s; check --host-traddr",
+				       options->source_address, strerror(-fd));
+	return fail_to_connect(connection, fd);
+}
+
+static int await_connection(struct socket_stream *sock, uint64_t deadline)
+{
+	struct connection *connection = sock->connection;
+	int rc = 0;
+
+	loop_submit(connection->loop, &sock->sending, LOOP_WRITABLE, sock->fd);
 	while (sock->sending.busy && !rc)
-		rc = link_wait(link, deadline);
+		rc = connection_wait(connection, deadline);
 	if (!rc)
-		getsockopt(sock->fd, SOL_SOCKET, SO_ERROR, &failure, &size);
-	if (rc || failure)
-		return fail_to_connect(link, rc ? rc : -failure);
-	/* Older kernels' io_uring gives EAGAIN for a non-blocking socket, and does not wait. */
-	fcntl(sock->fd, F_SETFL, 0);
-	sock->connected = true;
-	return 0;
+		rc = sock->world->dial_result(sock->fd);
+	sock->connected = !rc;
+	return rc ? fail_to_connect(connection, rc) : 0;
 }
 
-int socket_stream_open(struct link *link, uint64_t deadline, struct stream **stream)
+int socket_stream_open(struct connection *connection, uint64_t deadline, struct stream **stream)
 {
-	int fd = socket(link->config.endpoint.storage.ss_family,
-			SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-	struct socket_stream *sock;
+	struct socket_stream *sock = malloc(sizeof(*sock));
+	int fd = sock ? dial(connection) : fail_to_connect(connection, -ENOMEM);
 
-	if (fd < 0)
-		return fail_to_connect(link, -errno);
-	sock = malloc(sizeof(*sock));
-	if (!sock) {
-		close(fd);
-		return fail_to_connect(link, -ENOMEM);
+	if (!sock || fd < 0) {
+		free(sock);
+		return fd;
 	}
 	*sock = (struct socket_stream){
 		.stream.ops = &socket_ops,
-		.link = link,
+		.connection = connection,
+		.world = loop_world(connection->loop),
 		.fd = fd,
 		.sending.done = on_sent,
 		.receiving.done = on_received,
 	};
 	*stream = &sock->stream;
-	return dial(sock, deadline);
+	return await_connection(sock, deadline);
 }

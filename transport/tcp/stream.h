@@ -4,6 +4,7 @@
 #include <sys/uio.h>
 
 #include "transport/transport.h"
+#include "util/message.h"
 
 struct stream {
 	const struct stream_ops *ops;
@@ -22,19 +23,5 @@ struct stream_ops {
 	void (*close)(struct stream *stream);
 };
 
-/* Dials the link's endpoint, in a fiber. On an error the link has failed. */
-int socket_stream_open(struct link *link, uint64_t deadline, struct stream **stream);
-
-/* Drops @count bytes from the front of a message. */
-static inline void message_advance(struct msghdr *message, size_t count)
-{
-	while (message->msg_iovlen && count >= message->msg_iov->iov_len) {
-		count -= message->msg_iov->iov_len;
-		message->msg_iov++;
-		message->msg_iovlen--;
-	}
-	if (message->msg_iovlen) {
-		message->msg_iov->iov_base = (char *)message->msg_iov->iov_base + count;
-		message->msg_iov->iov_len -= count;
-	}
-}
+/* Dials the connection's endpoint, in a fiber. On an error the connection has failed. */
+int socket_stream_open(struct connection *connection, uint64_t deadline, struct stream **stream);

@@ -10,7 +10,7 @@
 struct tls_stream {
 	struct stream stream;
 	struct stream *lower;
-	struct link *link;
+	struct connection *connection;
 	SSL *ssl;
 	BIO *network; /* our end of the pair that OpenSSL reads and writes records through */
 	bool established;
@@ -35,15 +35,12 @@ struct tls_stream {
  * In a fiber: puts TLS on top of *@stream, which it replaces even if it fails. -EKEYREJECTED means
  * that the server speaks TLS but has no use for this key, and -ECONNABORTED that it only hung up.
  */
-int tls_stream_open(struct link *link, uint64_t deadline, struct stream **stream);
+int tls_stream_open(struct connection *connection, uint64_t deadline, struct stream **stream);
 
 /* In a fiber: closes *@stream, having learnt whether its server speaks TLS. It always fails. */
-int tls_probe(struct link *link, struct stream **stream);
+int tls_probe(struct connection *connection, struct stream **stream);
 
 /* tls_stream.c, for the handshake. */
-struct tls_stream *tls_stream_create(struct link *link, struct stream *lower, SSL *ssl);
+struct tls_stream *tls_stream_create(struct connection *connection, struct stream *lower, SSL *ssl);
 void tls_send_records(struct tls_stream *tls);
 void tls_receive_records(struct tls_stream *tls);
-
-/* Gives OpenSSL a key for TLS 1.3, on either side. */
-SSL_SESSION *tls_psk_session(SSL *ssl, const struct tls_psk *psk);

@@ -2,6 +2,7 @@
 #include <openssl/err.h>
 #include <stdio.h>
 
+#include "auth/tls_session.h"
 #include "loop/offload.h"
 #include "transport/tcp/tls.h"
 
@@ -10,22 +11,9 @@ enum {
 	RECORD_HANDSHAKE = 22
 };
 
-SSL_SESSION *tls_psk_session(SSL *ssl, const struct tls_psk *psk)
-{
-	const uint8_t suite[] = { 0x13, psk->hash == HASH_SHA256 ? 0x01 : 0x02 };
-	SSL_SESSION *session = SSL_SESSION_new();
-
-	if (session && SSL_SESSION_set1_master_key(session, psk->key.bytes, psk->key.length) &&
-	    SSL_SESSION_set_cipher(session, SSL_CIPHER_find(ssl, suite)) &&
-	    SSL_SESSION_set_protocol_version(session, TLS1_3_VERSION))
-		return session;
-	SSL_SESSION_free(session);
-	return NULL;
-}
-
 static const struct tls_psk *psk_of(const SSL *ssl)
 {
-	return ((const struct tls_stream *)SSL_get_app_data(ssl))->link->config.psk;
+	return ((const struct tls_stream *)SSL_get_app_data(ssl))->connection->config.psk;
 }
 
 /* Only the key's own suite is offered, so the hash that OpenSSL asks for is always right. */
@@ -103,7 +91,7 @@ static void override_system_defaults(SSL_CTX *context)
 	SSL_CTX_set_verify(context, SSL_VERIFY_PEER, refuse_certificate);
 }
 
-static SSL *create_ssl(const struct link_config *config)
+static SSL *create_ssl(const struct connection_config *config)
 {
 	const struct tls_options *options = &config->options->tls;
 	int version = options->version == TLS_1_2 ? TLS1_2_VERSION : TLS1_3_VERSION;
@@ -138,25 +126,29 @@ static void take_step(void *job)
 
 static int explain(struct tls_stream *tls, unsigned long reason)
 {
-	struct link *link = tls->link;
+	struct connection *connection = tls->connection;
 	const char *words = ERR_reason_error_string(reason);
 
 	if (tls->saw_certificate)
-		return link_fail(link, -EKEYREJECTED,
-				 "the server shows a certificate instead of proving that it has "
-				 "our key; check the key and the port");
+		return connection_fail(
+			connection, -EKEYREJECTED,
+			"the server shows a certificate instead of proving that it has "
+			"our key; check the key and the port");
 	if (tls->first_byte < 0)
-		return link_fail(link, -ECONNABORTED,
-				 "the target hung up on our TLS greeting; check that this port "
-				 "uses TLS, and has a key for this host");
+		return connection_fail(
+			connection, -ECONNABORTED,
+			"the target hung up on our TLS greeting; check that this port "
+			"uses TLS, and has a key for this host");
 	if (tls->first_byte != RECORD_ALERT && tls->first_byte != RECORD_HANDSHAKE)
-		return link_fail(link, -EPROTO,
-				 "the target answers in plain text, and we were asked for TLS; "
-				 "turn TLS on for its port");
-	return link_fail(link, -EKEYREJECTED,
-			 "the target rejects our TLS key (%s); check the key, the host NQN and the "
-			 "TLS version",
-			 words ? words : "it hung up");
+		return connection_fail(
+			connection, -EPROTO,
+			"the target answers in plain text, and we were asked for TLS; "
+			"turn TLS on for its port");
+	return connection_fail(
+		connection, -EKEYREJECTED,
+		"the target rejects our TLS key (%s); check the key, the host NQN and the "
+		"TLS version",
+		words ? words : "it hung up");
 }
 
 /* Sends what OpenSSL has written, and with @wants_answer waits for more to read. */
@@ -165,14 +157,15 @@ static int converse(struct tls_stream *tls, bool wants_answer, uint64_t deadline
 	int rc = 0;
 
 	for (tls_send_records(tls); tls->lower_sending && !rc; tls_send_records(tls))
-		rc = link_wait(tls->link, deadline);
+		rc = connection_wait(tls->connection, deadline);
 	if (wants_answer && !rc)
 		tls_receive_records(tls);
 	while (tls->lower_receiving && !rc)
-		rc = link_wait(tls->link, deadline);
-	return rc ? link_fail(tls->link, rc,
-			      "the server does not answer our TLS greeting; check that this port "
-			      "uses TLS")
+		rc = connection_wait(tls->connection, deadline);
+	return rc ? connection_fail(
+			    tls->connection, rc,
+			    "the server does not answer our TLS greeting; check that this port "
+			    "uses TLS")
 		  : 0;
 }
 
@@ -188,14 +181,15 @@ static bool is_ephemeral(const struct tls_stream *tls)
 /* The key exchange takes milliseconds, so it runs beside the loop and holds up no other queue. */
 static int shake_hands(struct tls_stream *tls, uint64_t deadline)
 {
-	struct link *link = tls->link;
+	struct connection *connection = tls->connection;
 	struct step step = { .ssl = tls->ssl };
 
 	do {
 		int rc = offload_to_end(take_step, &step, sizeof(step));
 
 		if (rc)
-			return link_fail(link, rc, "cannot start a thread: %s", strerror(-rc));
+			return connection_fail(connection, rc, "cannot start a thread: %s",
+					       strerror(-rc));
 		rc = converse(tls, step.outcome == SSL_ERROR_WANT_READ, deadline);
 		if (rc)
 			return rc;
@@ -203,46 +197,48 @@ static int shake_hands(struct tls_stream *tls, uint64_t deadline)
 	if (step.outcome != SSL_ERROR_NONE || tls->lower_result <= 0)
 		return explain(tls, step.reason);
 	if (SSL_version(tls->ssl) == TLS1_3_VERSION && !SSL_session_reused(tls->ssl))
-		return link_fail(link, -EKEYREJECTED, "the server did not use our TLS key");
-	if (link->config.options->tls.requires_dhe && !is_ephemeral(tls))
-		return link_fail(
-			link, -EKEYREJECTED,
+		return connection_fail(connection, -EKEYREJECTED,
+				       "the server did not use our TLS key");
+	if (connection->config.options->tls.requires_dhe && !is_ephemeral(tls))
+		return connection_fail(
+			connection, -EKEYREJECTED,
 			"the server chose TLS without DHE, which --tls-require-dhe forbids");
-	return link->error.code;
+	return connection->error.code;
 }
 
 static void describe(const struct tls_stream *tls)
 {
-	snprintf(tls->link->features, sizeof(tls->link->features), "%s %s%s, ",
+	snprintf(tls->connection->features, sizeof(tls->connection->features), "%s %s%s, ",
 		 SSL_get_version(tls->ssl),
 		 SSL_CIPHER_get_bits(SSL_get_current_cipher(tls->ssl), NULL) == 128 ? "AES-128"
 										    : "AES-256",
 		 is_ephemeral(tls) ? " DHE" : " PSK-only");
 }
 
-static int fail_to_set_up(struct link *link)
+static int fail_to_set_up(struct connection *connection)
 {
 	unsigned long reason = ERR_peek_last_error();
 	const char *words = ERR_reason_error_string(reason);
 
 	ERR_clear_error();
 	if (ERR_GET_LIB(reason) == ERR_LIB_SSL && ERR_GET_REASON(reason) == SSL_R_NO_CIPHER_MATCH)
-		return link_fail(link, -EPROTONOSUPPORT,
-				 "this machine's OpenSSL has no cipher suite that fits the TLS "
-				 "options; its build or its policy leaves them out");
-	return link_fail(link, -ENOMEM, "OpenSSL cannot set TLS up: %s",
-			 words ? words : "out of memory");
+		return connection_fail(
+			connection, -EPROTONOSUPPORT,
+			"this machine's OpenSSL has no cipher suite that fits the TLS "
+			"options; its build or its policy leaves them out");
+	return connection_fail(connection, -ENOMEM, "OpenSSL cannot set TLS up: %s",
+			       words ? words : "out of memory");
 }
 
-int tls_stream_open(struct link *link, uint64_t deadline, struct stream **stream)
+int tls_stream_open(struct connection *connection, uint64_t deadline, struct stream **stream)
 {
-	SSL *ssl = create_ssl(&link->config);
-	struct tls_stream *tls = ssl ? tls_stream_create(link, *stream, ssl) : NULL;
+	SSL *ssl = create_ssl(&connection->config);
+	struct tls_stream *tls = ssl ? tls_stream_create(connection, *stream, ssl) : NULL;
 	int rc;
 
 	if (!tls) {
 		SSL_free(ssl);
-		return fail_to_set_up(link);
+		return fail_to_set_up(connection);
 	}
 	*stream = &tls->stream;
 	rc = shake_hands(tls, deadline);

@@ -8,7 +8,7 @@
 #define PATIENCE SECOND
 
 struct probe {
-	struct link *link;
+	struct connection *connection;
 	bool hung_up;
 };
 
@@ -24,32 +24,34 @@ static void on_received(void *owner, int result)
 
 	(void)result;
 	probe->hung_up = true;
-	fiber_wake(&probe->link->changed);
+	fiber_wake(&probe->connection->changed);
 }
 
-int tls_probe(struct link *link, struct stream **stream)
+int tls_probe(struct connection *connection, struct stream **stream)
 {
 	uint8_t half_record[256] = { 22, 3, 1, 2, 0 };
 	uint8_t answer;
 	struct iovec out = { half_record, sizeof(half_record) };
 	struct iovec in = { &answer, sizeof(answer) };
-	struct probe probe = { .link = link };
-	uint64_t deadline = loop_now(link->loop) + PATIENCE;
+	struct probe probe = { .connection = connection };
+	uint64_t deadline = loop_now(connection->loop) + PATIENCE;
 
 	(*stream)->owner = &probe;
 	(*stream)->sent = on_sent;
 	(*stream)->received = on_received;
 	(*stream)->ops->send(*stream, &out, 1);
 	(*stream)->ops->receive(*stream, &in, 1);
-	while (!probe.hung_up && !link_wait(link, deadline))
+	while (!probe.hung_up && !connection_wait(connection, deadline))
 		continue;
 	(*stream)->ops->close(*stream);
 	*stream = NULL;
 	if (probe.hung_up)
-		return link_fail(link, -EPROTO,
-				 "the server does not speak TLS, and we were asked for it; turn "
-				 "TLS on for its port");
-	return link_fail(link, -EKEYREJECTED,
-			 "the target rejects our TLS key (it hung up); check the key, the host NQN "
-			 "and the TLS version");
+		return connection_fail(
+			connection, -EPROTO,
+			"the server does not speak TLS, and we were asked for it; turn "
+			"TLS on for its port");
+	return connection_fail(
+		connection, -EKEYREJECTED,
+		"the target rejects our TLS key (it hung up); check the key, the host NQN "
+		"and the TLS version");
 }

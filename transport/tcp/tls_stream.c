@@ -68,8 +68,8 @@ static void fail(struct tls_stream *tls)
 	const char *reason = ERR_reason_error_string(ERR_get_error());
 
 	ERR_clear_error();
-	link_fail(tls->link, -ECONNRESET, "the TLS connection broke: %s",
-		  reason ? reason : "no reason was given");
+	connection_fail(tls->connection, -ECONNRESET, "the TLS connection broke: %s",
+			reason ? reason : "no reason was given");
 }
 
 static void encrypt_more(struct tls_stream *tls)
@@ -97,7 +97,7 @@ static void on_lower_sent(void *owner, int result)
 	else
 		BIO_nread(tls->network, NULL, tls->lower_count);
 	if (!tls->established) {
-		fiber_wake(&tls->link->changed);
+		fiber_wake(&tls->connection->changed);
 		return;
 	}
 	if (!result)
@@ -168,7 +168,7 @@ static void on_lower_received(void *owner, int result)
 	if (tls->established)
 		deliver(&tls->receive_task);
 	else
-		fiber_wake(&tls->link->changed);
+		fiber_wake(&tls->connection->changed);
 }
 
 static void tls_receive(struct stream *stream, struct iovec *vector, size_t count)
@@ -176,7 +176,7 @@ static void tls_receive(struct stream *stream, struct iovec *vector, size_t coun
 	struct tls_stream *tls = to_tls(stream);
 
 	tls->receiving = (struct msghdr){ .msg_iov = vector, .msg_iovlen = count };
-	loop_defer(tls->link->loop, &tls->receive_task);
+	loop_defer(tls->connection->loop, &tls->receive_task);
 }
 
 static void tls_close(struct stream *stream)
@@ -190,11 +190,11 @@ static void tls_close(struct stream *stream)
 	free(tls);
 }
 
-struct tls_stream *tls_stream_create(struct link *link, struct stream *lower, SSL *ssl)
+struct tls_stream *tls_stream_create(struct connection *connection, struct stream *lower, SSL *ssl)
 {
 	static const struct stream_ops ops = { tls_send, tls_receive, tls_close };
-	size_t send_size = link->config.qid ? SEND_BUFFER : ADMIN_BUFFER;
-	size_t receive_size = link->config.qid ? RECEIVE_BUFFER : ADMIN_BUFFER;
+	size_t send_size = connection->config.qid ? SEND_BUFFER : ADMIN_BUFFER;
+	size_t receive_size = connection->config.qid ? RECEIVE_BUFFER : ADMIN_BUFFER;
 	struct tls_stream *tls = calloc(1, sizeof(*tls));
 	BIO *inner;
 
@@ -206,7 +206,7 @@ struct tls_stream *tls_stream_create(struct link *link, struct stream *lower, SS
 	SSL_set_app_data(ssl, tls);
 	tls->stream.ops = &ops;
 	tls->lower = lower;
-	tls->link = link;
+	tls->connection = connection;
 	tls->ssl = ssl;
 	tls->first_byte = -1;
 	tls->lower_result = 1;

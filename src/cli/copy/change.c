@@ -5,7 +5,7 @@
 
 #include "api/api.h"
 #include "cli/copy/copy.h"
-#include "host/ctrl.h"
+#include "host/snapshot.h"
 
 static bool has_just_changed(const struct statx *attributes)
 {
@@ -38,7 +38,7 @@ bool end_may_change_unseen(const struct end *end)
 static int identify(const struct end *end, uint8_t cns, void *data)
 {
 	struct sqe sqe = { .opcode = OP_IDENTIFY,
-			   .nsid = htole32(end->ns->nsid),
+			   .nsid = htole32(host_ns_facts(end->ns).nsid),
 			   .cdw10 = htole32(cns) };
 	uint8_t completion[sizeof(struct cqe)];
 
@@ -54,16 +54,16 @@ static uint64_t namespace_size(const struct end *end, bool thoroughly)
 	struct id_ns id;
 	int rc;
 
-	if (ns_check(end->ns))
+	if (host_ns_check(end->ns))
 		return 0;
 	if (!thoroughly || identify(end, CNS_NAMESPACE, &id))
-		return end->ns->size;
+		return host_ns_size(end->ns);
 	rc = identify(end, CNS_DESCRIPTORS, descriptors);
 	parse_id_ns(&id, descriptors, &info);
-	if (memcmp(&info.identity, &end->ns->identity, sizeof(info.identity)) == 0)
+	if (memcmp(&info.identity, host_ns_facts(end->ns).identity, sizeof(info.identity)) == 0)
 		return info.size;
 	/* Among several paths, the one that answered may lead to another disk. */
-	return rc || end->host->path_count > 1 ? end->ns->size : 0;
+	return rc || end->path_count > 1 ? host_ns_size(end->ns) : 0;
 }
 
 static bool is_same_time(struct statx_timestamp a, struct statx_timestamp b)
@@ -114,41 +114,39 @@ int end_check_holds(const struct end *end, uint64_t size, struct error *error)
 	return 0;
 }
 
-struct addresses {
-	const struct subsystem *subsystem;
-	struct endpoint list[MAX_PATHS];
-	unsigned count;
-};
-
-static int gather_addresses(void *argument)
+static bool share_an_endpoint(const struct subsystem_snapshot *a,
+			      const struct subsystem_snapshot *b)
 {
-	struct addresses *addresses = argument;
-
-	for_each_path(index, addresses->subsystem->live)
-		addresses->list[addresses->count++] =
-			addresses->subsystem->paths[index]->admin.queue.link.config.endpoint;
-	return 0;
-}
-
-bool ends_are_one_namespace(const struct end *a, const struct end *b)
-{
-	struct addresses of_a = { 0 };
-	struct addresses of_b = { 0 };
-
-	if (!a->host || !b->host || a->ns->nsid != b->ns->nsid ||
-	    strcmp(a->ns->subsystem->nqn, b->ns->subsystem->nqn) != 0 ||
-	    memcmp(&a->ns->identity, &b->ns->identity, sizeof(a->ns->identity)) != 0)
-		return false;
-	of_a.subsystem = a->ns->subsystem;
-	of_b.subsystem = b->ns->subsystem;
-	fiber_call(a->host->loop, gather_addresses, &of_a);
-	fiber_call(b->host->loop, gather_addresses, &of_b);
-	for (unsigned i = 0; i < of_a.count; i++) {
-		for (unsigned k = 0; k < of_b.count; k++) {
-			if (!memcmp(&of_a.list[i].storage, &of_b.list[k].storage,
-				    of_a.list[i].length))
+	for (const struct path_snapshot *x = a->paths; x < a->paths + a->path_count; x++) {
+		for (const struct path_snapshot *y = b->paths; y < b->paths + b->path_count; y++) {
+			if (x->is_live && y->is_live &&
+			    memcmp(&x->endpoint.storage, &y->endpoint.storage,
+				   x->endpoint.length) == 0)
 				return true;
 		}
 	}
 	return false;
+}
+
+static bool look_alike(struct ns_facts a, struct ns_facts b)
+{
+	return a.nsid == b.nsid && strcmp(a.subnqn, b.subnqn) == 0 &&
+	       memcmp(a.identity, b.identity, sizeof(*a.identity)) == 0;
+}
+
+bool ends_are_one_namespace(const struct end *a, const struct end *b)
+{
+	struct host_snapshot *of_a;
+	struct host_snapshot *of_b;
+	bool are_one;
+
+	if (!a->host || !b->host || !look_alike(host_ns_facts(a->ns), host_ns_facts(b->ns)))
+		return false;
+	of_a = host_snapshot(a->host);
+	of_b = host_snapshot(b->host);
+	/* Without memory to find out, refusing the copy is the safe answer. */
+	are_one = !of_a || !of_b || share_an_endpoint(&of_a->subsystems[0], &of_b->subsystems[0]);
+	host_snapshot_free(of_a);
+	host_snapshot_free(of_b);
+	return are_one;
 }

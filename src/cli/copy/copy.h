@@ -14,6 +14,7 @@ struct end {
 	struct text name;
 	struct host *host;
 	struct ns *ns;
+	unsigned path_count;
 	int fd;
 	bool is_stream;
 	bool is_sparse; /* a destination file that we size, and whose zeros are holes */

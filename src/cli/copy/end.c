@@ -27,7 +27,8 @@ static int open_namespace(struct arguments *arguments, const char *text, struct 
 		return status;
 	end->host = choice.host;
 	end->ns = choice.ns;
-	end->size = choice.ns->size;
+	end->path_count = choice.path_count;
+	end->size = host_ns_size(choice.ns);
 	return 0;
 }
 
@@ -108,9 +109,10 @@ int end_close(struct end *end, int status)
 	}
 	if (!end->host)
 		return status;
-	return session_end_within(
-		end->host, interrupted() ? INTERRUPTED_PATIENCE : end->host->options.io_timeout,
-		status);
+	return session_end_within(end->host,
+				  interrupted() ? INTERRUPTED_PATIENCE
+						: host_get_options(end->host)->io_timeout,
+				  status);
 }
 
 static void on_done(void *context, int result)

@@ -5,114 +5,115 @@
 #include <stdlib.h>
 
 #include "cli/session.h"
-#include "host/subsystem.h"
+#include "host/admin.h"
 
-#define MAX_STOPS 256
+#define MAX_VISITS 256
 #define MAX_NAMES_SHOWN 8
 
-struct stop {
+struct visit {
 	struct target target;
 	int result;
 };
 
 /* Discovery services and paths, each once. It grows while it is walked. */
-struct round {
-	struct stop stops[MAX_STOPS];
+struct agenda {
+	struct visit visits[MAX_VISITS];
 	size_t count;
 };
 
-static int discover(struct chart *chart, const struct target *target, struct inquiry *inquiry)
+static int discover(struct diagnosis *diagnosis, const struct target *target,
+		    struct inquiry *inquiry)
 {
-	struct options options = chart->arguments->host;
+	struct options options = diagnosis->arguments->host;
 	struct error ignored;
 	struct host *host;
 	int rc;
 
-	*inquiry = (struct inquiry){ .admin.target = { .address = target->address,
-						       .cntlid = CNTLID_DYNAMIC } };
-	climb_begin(&options.link);
-	rc = host_create(&options, session_quiet_logger, chart->arguments, &host, &inquiry->error);
+	*inquiry = (struct inquiry){ .target = { .address = target->address,
+						 .cntlid = CNTLID_DYNAMIC } };
+	steps_begin(&options.connection);
+	rc = session_create_quiet(diagnosis->arguments, &options, &host, &inquiry->error);
 	if (rc)
 		return rc;
-	rc = session_discover(host, inquiry);
+	rc = host_discover(host, inquiry);
 	host_close(host, 0, &ignored);
 	host_destroy(host);
 	return rc;
 }
 
-static bool add_stop(struct round *round, const struct target *target)
+static bool add_visit(struct agenda *agenda, const struct target *target)
 {
-	for (size_t i = 0; i < round->count; i++) {
-		const struct target *known = &round->stops[i].target;
+	for (size_t i = 0; i < agenda->count; i++) {
+		const struct target *known = &agenda->visits[i].target;
 
 		if (address_equal(&known->address, &target->address) &&
 		    known->cntlid == target->cntlid && strcmp(known->subnqn, target->subnqn) == 0)
 			return true;
 	}
-	if (round->count == MAX_STOPS)
+	if (agenda->count == MAX_VISITS)
 		return false;
-	round->stops[round->count++].target = *target;
+	agenda->visits[agenda->count++].target = *target;
 	return true;
 }
 
-static void add_entries(struct chart *chart, struct round *round, const struct inquiry *inquiry)
+static void add_entries(struct diagnosis *diagnosis, struct agenda *agenda,
+			const struct inquiry *inquiry)
 {
 	size_t usable = 0;
 
 	for (size_t i = 0; i < discovery_log_count(inquiry->log); i++) {
 		const struct discovery_entry *entry = &inquiry->log->entries[i];
-		const struct transport *transport;
 		struct target target;
 		struct error error;
 
 		if (entry->subtype != SUBTYPE_NVM && entry->subtype != SUBTYPE_REFERRAL)
 			continue;
-		if (transport_find(entry->trtype, &transport, &error) ||
-		    target_from_entry(entry, &inquiry->admin.queue.link.config.endpoint, &target,
-				      &error)) {
-			chart_add(chart, MARK_NOTE, "entry", UNTIMED, "number %zu is skipped: %s",
-				  i, error.text);
+		if (host_check_transport(entry->trtype, &error) ||
+		    target_from_entry(entry, &inquiry->endpoint, &target, &error)) {
+			diagnosis_add(diagnosis, VERDICT_NOTE, "entry", UNTIMED,
+				      "number %zu is skipped: %s", i, error.text);
 			continue;
 		}
 		if (entry->subtype == SUBTYPE_REFERRAL)
 			*target.subnqn = '\0';
 		usable++;
-		if (!add_stop(round, &target)) {
-			chart_add(chart, MARK_NOTE, "entry", UNTIMED,
-				  "only the first %d are examined", MAX_STOPS);
+		if (!add_visit(agenda, &target)) {
+			diagnosis_add(diagnosis, VERDICT_NOTE, "entry", UNTIMED,
+				      "only the first %d are examined", MAX_VISITS);
 			break;
 		}
 	}
 	if (!usable)
-		chart_add(chart, MARK_FAILED, "entries", UNTIMED,
-			  "the target lists no subsystem for host %s; check that one is published "
-			  "on this port and allows this host",
-			  chart->arguments->host.hostnqn);
+		diagnosis_add(
+			diagnosis, VERDICT_FAILED, "entries", UNTIMED,
+			"the target lists no subsystem for host %s; check that one is published "
+			"on this port and allows this host",
+			diagnosis->arguments->host.hostnqn);
 }
 
-static void examine_service(struct chart *chart, struct round *round, struct target *target,
-			    bool advertised)
+static void examine_service(struct diagnosis *diagnosis, struct agenda *agenda,
+			    struct target *target, bool advertised)
 {
 	struct inquiry inquiry;
-	int rc = discover(chart, target, &inquiry);
+	int rc = discover(diagnosis, target, &inquiry);
 
 	if (rc && advertised)
-		climb_blame_advertiser(&inquiry.error);
+		steps_blame_advertiser(&inquiry.error);
 
-	target->address = inquiry.admin.target.address;
-	chart_section(chart, "Discovery at %s", address_name(&target->address).string);
-	climb_chart(chart, rc ? inquiry.error.text : NULL);
+	target->address = inquiry.target.address;
+	diagnosis_section(diagnosis, "Discovery at %s", address_name(&target->address).string);
+	steps_report(diagnosis, rc ? inquiry.error.text : NULL);
 	if (!rc)
-		add_entries(chart, round, &inquiry);
+		add_entries(diagnosis, agenda, &inquiry);
 	free(inquiry.log);
 }
 
-static void show_subsystems(struct chart *chart, const struct target *target)
+static void show_subsystems(struct diagnosis *diagnosis, const struct target *target)
 {
 	struct inquiry inquiry;
 	size_t shown = 0;
 
-	if (discover(chart, target, &inquiry))
+	if (discover(diagnosis, target, &inquiry))
 		return;
 	for (size_t i = 0; i < discovery_log_count(inquiry.log) && shown < MAX_NAMES_SHOWN; i++) {
 		struct entry_strings strings;
@@ -120,56 +121,57 @@ static void show_subsystems(struct chart *chart, const struct target *target)
 		if (inquiry.log->entries[i].subtype != SUBTYPE_NVM)
 			continue;
 		parse_entry_strings(&inquiry.log->entries[i], &strings);
-		chart_add(chart, MARK_NOTE, "it does have", UNTIMED, "%s",
-			  text_escape(strings.subnqn).string);
+		diagnosis_add(diagnosis, VERDICT_NOTE, "it does have", UNTIMED, "%s",
+			      text_escape(strings.subnqn).string);
 		shown++;
 	}
 	free(inquiry.log);
 }
 
 /* Reports a subsystem at its first inaccessible path, unless another path of it works. */
-static void check_accessible(struct chart *chart, const struct round *round, size_t index)
+static void check_accessible(struct diagnosis *diagnosis, const struct agenda *agenda, size_t index)
 {
-	const char *subnqn = round->stops[index].target.subnqn;
+	const char *subnqn = agenda->visits[index].target.subnqn;
 
-	for (size_t i = 0; i < round->count; i++) {
-		const struct stop *other = &round->stops[i];
+	for (size_t i = 0; i < agenda->count; i++) {
+		const struct visit *other = &agenda->visits[i];
 
 		if (strcmp(other->target.subnqn, subnqn) == 0 &&
 		    (!other->result || (other->result == -EHOSTDOWN && i < index)))
 			return;
 	}
-	chart_section(chart, "%s", text_escape(subnqn).string);
-	chart_add(chart, MARK_FAILED, "ANA", UNTIMED,
-		  "every path that we reached is inaccessible; make one optimized on the target, "
-		  "or connect to its other port");
+	diagnosis_section(diagnosis, "%s", text_escape(subnqn).string);
+	diagnosis_add(
+		diagnosis, VERDICT_FAILED, "ANA", UNTIMED,
+		"every path that we reached is inaccessible; make one optimized on the target, "
+		"or connect to its other port");
 }
 
-static void examine_all(struct chart *chart, struct round *round)
+static void examine_all(struct diagnosis *diagnosis, struct agenda *agenda)
 {
-	size_t named = round->count;
+	size_t named = agenda->count;
 
-	for (size_t i = 0; i < round->count; i++) {
-		struct stop *stop = &round->stops[i];
+	for (size_t i = 0; i < agenda->count; i++) {
+		struct visit *visit = &agenda->visits[i];
 
-		if (!*stop->target.subnqn) {
-			examine_service(chart, round, &stop->target, i >= named);
+		if (!*visit->target.subnqn) {
+			examine_service(diagnosis, agenda, &visit->target, i >= named);
 			continue;
 		}
-		stop->result = examine_path(chart, &stop->target, i >= named);
-		if (stop->result == -ENOENT && climb_step() == STEP_CONNECT)
-			show_subsystems(chart, &stop->target);
+		visit->result = examine_path(diagnosis, &visit->target, i >= named);
+		if (visit->result == -ENOENT && steps_latest() == STEP_CONNECT)
+			show_subsystems(diagnosis, &visit->target);
 	}
-	for (size_t i = 0; i < round->count; i++) {
-		if (round->stops[i].result == -EHOSTDOWN)
-			check_accessible(chart, round, i);
+	for (size_t i = 0; i < agenda->count; i++) {
+		if (agenda->visits[i].result == -EHOSTDOWN)
+			check_accessible(diagnosis, agenda, i);
 	}
 }
 
 static int run(struct arguments *arguments)
 {
-	static struct round round;
-	struct chart chart = { .arguments = arguments };
+	static struct agenda agenda;
+	struct diagnosis diagnosis = { .arguments = arguments };
 	struct target *targets = NULL;
 	size_t count = 0;
 	int status = arguments->operand_count || arguments->parts.traddr
@@ -179,20 +181,20 @@ static int run(struct arguments *arguments)
 	if (status)
 		return status;
 	for (size_t i = 0; i < count; i++)
-		add_stop(&round, &targets[i]);
+		add_visit(&agenda, &targets[i]);
 	free(targets);
-	chart.report = json_object_new_object();
-	json_add_array(chart.report, "sections");
-	examine_machine(&chart, count == 0);
-	if (!chart.failed)
-		examine_all(&chart, &round);
-	json_add_bool(chart.report, "healthy", !chart.failed);
+	diagnosis.report = json_object_new_object();
+	json_add_array(diagnosis.report, "sections");
+	examine_machine(&diagnosis, count == 0);
+	if (!diagnosis.failed)
+		examine_all(&diagnosis, &agenda);
+	json_add_bool(diagnosis.report, "healthy", !diagnosis.failed);
 	if (arguments->json)
-		json_print(chart.report);
+		json_print(diagnosis.report);
 	else
-		puts(chart.failed ? "\nSomething is wrong: see FAIL above." : "\nAll is well.");
-	json_object_put(chart.report);
-	return chart.failed;
+		puts(diagnosis.failed ? "\nSomething is wrong: see FAIL above." : "\nAll is well.");
+	json_object_put(diagnosis.report);
+	return diagnosis.failed;
 }
 
 const struct cli_command doctor_command = {
@@ -200,7 +202,7 @@ const struct cli_command doctor_command = {
 	.operands = "[TARGET]...",
 	.summary = "Find out why a target, or this machine, does not work",
 	.example = "192.0.2.10",
-	.max_operands = MAX_STOPS - 1,
+	.max_operands = MAX_VISITS - 1,
 	.connects = true,
 	.reports = true,
 	.run = run,

@@ -10,16 +10,18 @@
 
 #include "cli/doctor/doctor.h"
 #include "fuse/fs.h"
-#include "host/identity.h"
-#include "host/security.h"
+#include "loop/thread.h"
+#include "options/identity.h"
+#include "options/security.h"
 
 /* What one path takes by default: four queues of 128. */
 #define USUAL_DEPTH 512
 
-static void check(struct chart *chart, const char *name, int rc, enum mark otherwise,
+static void check(struct diagnosis *diagnosis, const char *name, int rc, enum verdict otherwise,
 		  const struct error *error)
 {
-	chart_add(chart, rc ? otherwise : MARK_OK, name, UNTIMED, "%s", rc ? error->text : "");
+	diagnosis_add(diagnosis, rc ? otherwise : VERDICT_OK, name, UNTIMED, "%s",
+		      rc ? error->text : "");
 }
 
 static bool read_setting(const char *path, char *value, int size)
@@ -33,22 +35,22 @@ static bool read_setting(const char *path, char *value, int size)
 }
 
 /* The kernel cuts what a mount asks for, and does not tell it. */
-static bool note_depth_limit(struct chart *chart)
+static bool note_depth_limit(struct diagnosis *diagnosis)
 {
 	char limit[16];
 
 	if (!read_setting("/sys/module/fuse/parameters/max_user_bgreq", limit, sizeof(limit)) ||
 	    strtoul(limit, NULL, 10) >= USUAL_DEPTH)
 		return false;
-	chart_add(chart, MARK_NOTE, "FUSE", UNTIMED,
-		  "a mount without root has at most %lu asynchronous requests under way; for "
-		  "more, raise the fuse module's max_user_bgreq",
-		  strtoul(limit, NULL, 10));
+	diagnosis_add(diagnosis, VERDICT_NOTE, "FUSE", UNTIMED,
+		      "a mount without root has at most %lu asynchronous requests under way; for "
+		      "more, raise the fuse module's max_user_bgreq",
+		      strtoul(limit, NULL, 10));
 	return true;
 }
 
 /* Those kernels drop parallel direct writes on a mount that allows shared mappings. */
-static bool note_serial_writes(struct chart *chart)
+static bool note_serial_writes(struct diagnosis *diagnosis)
 {
 	char release[8];
 
@@ -56,21 +58,22 @@ static bool note_serial_writes(struct chart *chart)
 	    (strncmp(release, "6.6.", 4) != 0 && strncmp(release, "6.7.", 4) != 0 &&
 	     strncmp(release, "6.8.", 4) != 0))
 		return false;
-	chart_add(chart, MARK_NOTE, "FUSE", UNTIMED,
-		  "on Linux 6.6 to 6.8, threads that write one file take turns; use asynchronous "
-		  "I/O with O_DIRECT, or Linux 6.9");
+	diagnosis_add(
+		diagnosis, VERDICT_NOTE, "FUSE", UNTIMED,
+		"on Linux 6.6 to 6.8, threads that write one file take turns; use asynchronous "
+		"I/O with O_DIRECT, or Linux 6.9");
 	return true;
 }
 
-static void check_fuse(struct chart *chart, bool for_mounting)
+static void check_fuse(struct diagnosis *diagnosis, bool for_mounting)
 {
 	struct error error;
 	int rc = fs_check_device(&error);
-	bool is_shallow = !rc && note_depth_limit(chart);
-	bool is_serial = !rc && note_serial_writes(chart);
+	bool is_shallow = !rc && note_depth_limit(diagnosis);
+	bool is_serial = !rc && note_serial_writes(diagnosis);
 
 	if (!is_shallow && !is_serial)
-		check(chart, "FUSE", rc, for_mounting ? MARK_FAILED : MARK_NOTE, &error);
+		check(diagnosis, "FUSE", rc, for_mounting ? VERDICT_FAILED : VERDICT_NOTE, &error);
 }
 
 static int find_fusermount(struct error *error)
@@ -116,39 +119,39 @@ static int try_io_uring(struct error *error)
 	return 0;
 }
 
-static void check_locked_memory(struct chart *chart)
+static void check_locked_memory(struct diagnosis *diagnosis)
 {
 	struct rlimit limit = { 0 };
 
 	getrlimit(RLIMIT_MEMLOCK, &limit);
 	if (limit.rlim_cur >= MIB)
-		chart_add(chart, MARK_OK, "locked memory", UNTIMED, "%s",
-			  limit.rlim_cur == RLIM_INFINITY ? "no limit"
-							  : text_size(limit.rlim_cur).string);
+		diagnosis_add(diagnosis, VERDICT_OK, "locked memory", UNTIMED, "%s",
+			      limit.rlim_cur == RLIM_INFINITY ? "no limit"
+							      : text_size(limit.rlim_cur).string);
 	else
-		chart_add(chart, MARK_NOTE, "locked memory", UNTIMED,
-			  "%s; for RDMA, raise 'ulimit -l'", text_size(limit.rlim_cur).string);
+		diagnosis_add(diagnosis, VERDICT_NOTE, "locked memory", UNTIMED,
+			      "%s; for RDMA, raise 'ulimit -l'", text_size(limit.rlim_cur).string);
 }
 
-void examine_machine(struct chart *chart, bool for_mounting)
+void examine_machine(struct diagnosis *diagnosis, bool for_mounting)
 {
-	struct options *options = &chart->arguments->host;
-	const struct transport *rdma;
+	struct options *options = &diagnosis->arguments->host;
 	struct error error;
 	struct text origin;
 
-	chart_section(chart, "This machine");
-	check_fuse(chart, for_mounting);
-	check(chart, "fusermount3", find_fusermount(&error), MARK_NOTE, &error);
-	check(chart, "user namespaces", try_user_namespace(&error), MARK_NOTE, &error);
-	check(chart, "io_uring", try_io_uring(&error), MARK_NOTE, &error);
-	check_locked_memory(chart);
-	check(chart, "RDMA", transport_find(TRTYPE_RDMA, &rdma, &error), MARK_NOTE, &error);
-	if (identity_settle(options, &origin, &error))
-		chart_add(chart, MARK_FAILED, "host identity", UNTIMED, "%s", error.text);
+	diagnosis_section(diagnosis, "This machine");
+	check_fuse(diagnosis, for_mounting);
+	check(diagnosis, "fusermount3", find_fusermount(&error), VERDICT_NOTE, &error);
+	check(diagnosis, "user namespaces", try_user_namespace(&error), VERDICT_NOTE, &error);
+	check(diagnosis, "io_uring", try_io_uring(&error), VERDICT_NOTE, &error);
+	check_locked_memory(diagnosis);
+	check(diagnosis, "RDMA", host_check_transport(TRTYPE_RDMA, &error), VERDICT_NOTE, &error);
+	if (identity_fill_in(options, &origin, &error))
+		diagnosis_add(diagnosis, VERDICT_FAILED, "host identity", UNTIMED, "%s",
+			      error.text);
 	else
-		chart_add(chart, MARK_OK, "host identity", UNTIMED, "%s, from %s", options->hostnqn,
-			  origin.string);
-	if (*options->hostnqn && security_settle(options, &error))
-		chart_add(chart, MARK_FAILED, "security", UNTIMED, "%s", error.text);
+		diagnosis_add(diagnosis, VERDICT_OK, "host identity", UNTIMED, "%s, from %s",
+			      options->hostnqn, origin.string);
+	if (*options->hostnqn && security_prepare(options, &error))
+		diagnosis_add(diagnosis, VERDICT_FAILED, "security", UNTIMED, "%s", error.text);
 }

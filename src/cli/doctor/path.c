@@ -4,108 +4,112 @@
 #include "api/api.h"
 #include "cli/doctor/doctor.h"
 #include "cli/session.h"
-#include "host/ctrl.h"
+#include "nvme/status.h"
 
-struct findings {
-	struct host *host;
-	struct ns *readable;
-	const struct ns *first;
-	const struct ns *served;
-	size_t count;
-	bool has_ana;
-	uint16_t status;
-};
-
-static int look(void *argument)
+/* The status with which the target last refused I/O, or 0. */
+static uint16_t last_refusal(struct host *host)
 {
-	struct findings *findings = argument;
-	const struct subsystem *subsystem =
-		container_of(findings->host->subsystems.next, struct subsystem, link);
-	const struct ctrl *ctrl = subsystem->paths[0];
+	struct host_snapshot *snapshot = host_snapshot(host);
+	uint16_t status = snapshot ? snapshot->subsystems[0].paths[0].last_io_status : 0;
 
-	*findings =
-		(struct findings){ .host = findings->host, .has_ana = ctrl->admin.info.has_ana };
-	findings->status = (uint16_t)ctrl->lanes[0].counters.last_status;
-	for (size_t i = subsystem->namespace_count; i--;) {
-		struct ns *ns = subsystem->namespaces[i];
-
-		findings->count++;
-		findings->first = ns;
-		if (!ns->unusable)
-			findings->served = ns;
-		if (!ns->unusable && ns->usable && ns->size)
-			findings->readable = ns;
-	}
-	return 0;
+	host_snapshot_free(snapshot);
+	return status;
 }
 
-static bool try_read(struct chart *chart, struct findings *findings, bool large)
+static bool try_read(struct diagnosis *diagnosis, struct host *host, const struct ns_snapshot *ns,
+		     bool large)
 {
 	const char *name = large ? "large read" : "small read";
-	struct ns *ns = findings->readable;
 	size_t size = large ? MIN(MIB, ns->size) : ns->identity.block_size;
 	void *data = malloc(size);
 	uint64_t start = clock_now();
-	int rc = data ? nvmefuse_read(to_public(ns), data, size, 0, NULL, NULL) : -ENOMEM;
+	int rc = data ? nvmefuse_read(to_public(ns->ns), data, size, 0, NULL, NULL) : -ENOMEM;
 	uint64_t time = clock_now() - start;
+	uint16_t status;
 
 	free(data);
 	if (!rc) {
-		chart_add(chart, MARK_OK, name, time, "%s of namespace %u", text_size(size).string,
-			  ns->nsid);
+		diagnosis_add(diagnosis, VERDICT_OK, name, time, "%s of namespace %u",
+			      text_size(size).string, ns->nsid);
 		return true;
 	}
-	fiber_call(findings->host->loop, look, findings);
-	if (findings->status)
-		chart_add(chart, MARK_FAILED, name, time,
-			  "the target refuses it with %s; see its log, and any reservation",
-			  status_describe(findings->status, true).string);
+	status = last_refusal(host);
+	if (status)
+		diagnosis_add(diagnosis, VERDICT_FAILED, name, time,
+			      "the target refuses it with %s; see its log, and any reservation",
+			      status_describe(status, true).string);
 	else if (large)
-		chart_add(chart, MARK_FAILED, name, time,
-			  "small reads work while large ones stall or break the connection; make "
-			  "the MTU the same on this machine, the target and every switch between");
+		diagnosis_add(
+			diagnosis, VERDICT_FAILED, name, time,
+			"small reads work while large ones stall or break the connection; make "
+			"the MTU the same on this machine, the target and every switch between");
 	else
-		chart_add(chart, MARK_FAILED, name, time,
-			  "it is not answered, although admin commands are; check the disk behind "
-			  "the namespace");
+		diagnosis_add(
+			diagnosis, VERDICT_FAILED, name, time,
+			"it is not answered, although admin commands are; check the disk behind "
+			"the namespace");
 	return false;
 }
 
-/* A path may be a standby, so only the caller can tell whether that matters. */
-static bool examine_namespaces(struct chart *chart, struct host *host)
+/* Returns -EHOSTDOWN if none is accessible. A path may be a standby, so that is no failure yet. */
+static int examine_namespaces(struct diagnosis *diagnosis, struct host *host,
+			      const struct subsystem_snapshot *subsystem)
 {
-	struct findings findings = { .host = host };
+	const struct ns_snapshot *served = NULL;
+	const struct ns_snapshot *readable = NULL;
 
-	fiber_call(host->loop, look, &findings);
-	if (!findings.count) {
-		chart_add(chart, MARK_FAILED, "namespaces", UNTIMED,
-			  "the subsystem has no namespaces for this host; add one on the target, "
-			  "and enable it");
-		return true;
+	for (size_t i = subsystem->namespace_count; i--;) {
+		const struct ns_snapshot *ns = &subsystem->namespaces[i];
+
+		if (!ns->unusable)
+			served = ns;
+		if (!ns->unusable && ns->is_accessible && ns->size)
+			readable = ns;
 	}
-	if (!findings.served) {
-		chart_add(chart, MARK_FAILED, "namespaces", UNTIMED,
-			  "namespace %u can have no file, since %s; format it with plain blocks",
-			  findings.first->nsid, findings.first->unusable);
-		return true;
+	if (!subsystem->namespace_count) {
+		diagnosis_add(
+			diagnosis, VERDICT_FAILED, "namespaces", UNTIMED,
+			"the subsystem has no namespaces for this host; add one on the target, "
+			"and enable it");
+		return 0;
 	}
-	chart_add(chart, MARK_OK, "namespaces", UNTIMED, "%zu", findings.count);
-	chart_add(
-		chart, findings.readable ? MARK_OK : MARK_NOTE, "ANA", UNTIMED, "%s",
-		findings.has_ana
-			? ana_state_name(
-				  (findings.readable ? findings.readable : findings.served)->ana[0])
-			: "not used");
-	if (!findings.readable)
-		return false;
-	if (try_read(chart, &findings, false))
-		try_read(chart, &findings, true);
-	return true;
+	if (!served) {
+		diagnosis_add(
+			diagnosis, VERDICT_FAILED, "namespaces", UNTIMED,
+			"namespace %u can have no file, since %s; format it with plain blocks",
+			subsystem->namespaces[0].nsid, subsystem->namespaces[0].unusable);
+		return 0;
+	}
+	diagnosis_add(diagnosis, VERDICT_OK, "namespaces", UNTIMED, "%zu",
+		      subsystem->namespace_count);
+	diagnosis_add(diagnosis, readable ? VERDICT_OK : VERDICT_NOTE, "ANA", UNTIMED, "%s",
+		      subsystem->paths[0].info.has_ana
+			      ? ana_state_name((readable ? readable : served)->ana[0])
+			      : "not used");
+	if (!readable)
+		return -EHOSTDOWN;
+	if (try_read(diagnosis, host, readable, false))
+		try_read(diagnosis, host, readable, true);
+	return 0;
 }
 
-int examine_path(struct chart *chart, const struct target *target, bool advertised)
+static int examine_host(struct diagnosis *diagnosis, struct host *host)
 {
-	struct options options = chart->arguments->host;
+	struct host_snapshot *snapshot = host_snapshot(host);
+	int rc;
+
+	if (!snapshot) {
+		diagnosis_add(diagnosis, VERDICT_FAILED, "namespaces", UNTIMED, "out of memory");
+		return -ENOMEM;
+	}
+	rc = examine_namespaces(diagnosis, host, &snapshot->subsystems[0]);
+	host_snapshot_free(snapshot);
+	return rc;
+}
+
+int examine_path(struct diagnosis *diagnosis, const struct target *target, bool advertised)
+{
+	struct options options = diagnosis->arguments->host;
 	struct error error;
 	struct error ignored;
 	struct host *host;
@@ -116,20 +120,20 @@ int examine_path(struct chart *chart, const struct target *target, bool advertis
 	options.io_timeout = MIN(options.io_timeout, options.connect_timeout);
 	options.read_only = true;
 	options.persistent = false;
-	chart_section(chart, "%s at %s", text_escape(target->subnqn).string,
-		      address_name(&target->address).string);
-	climb_begin(&options.link);
-	rc = host_create(&options, session_quiet_logger, chart->arguments, &host, &error);
+	diagnosis_section(diagnosis, "%s at %s", text_escape(target->subnqn).string,
+			  address_name(&target->address).string);
+	steps_begin(&options.connection);
+	rc = session_create_quiet(diagnosis->arguments, &options, &host, &error);
 	if (rc) {
-		climb_chart(chart, error.text);
+		steps_report(diagnosis, error.text);
 		return rc;
 	}
 	rc = host_connect(host, target, 1, &error);
 	if (rc && advertised)
-		climb_blame_advertiser(&error);
-	climb_chart(chart, rc ? error.text : NULL);
-	if (!rc && !examine_namespaces(chart, host))
-		rc = -EHOSTDOWN;
+		steps_blame_advertiser(&error);
+	steps_report(diagnosis, rc ? error.text : NULL);
+	if (!rc)
+		rc = examine_host(diagnosis, host);
 	host_close(host, options.io_timeout, &ignored);
 	host_destroy(host);
 	return rc;

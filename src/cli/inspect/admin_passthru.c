@@ -72,7 +72,8 @@ static int ask(struct inspection *inspection)
 	if (sends && capsule.length)
 		rc = load(arguments->input_file, &capsule, &inspection->error);
 	if (!rc)
-		rc = passthrough_admin(inspection->subsystem, &capsule, &inspection->error);
+		rc = host_admin(inspection->host, inspection->subsystem, &capsule,
+				&inspection->error);
 	json_add_number(inspection->report, "result", le64toh(capsule.cqe.result));
 	if (!rc && !sends && capsule.length)
 		add_data(inspection, capsule.data, capsule.length);

@@ -6,7 +6,6 @@
 
 #include "cli/log.h"
 #include "cli/session.h"
-#include "host/namespace.h"
 
 #define HEX_PER_LINE 32
 
@@ -111,7 +110,7 @@ int inspect_admin(struct inspection *inspection, const struct sqe *sqe, void *da
 {
 	struct capsule capsule = { .sqe = *sqe, .data = data, .length = (uint32_t)length };
 
-	return passthrough_admin(inspection->subsystem, &capsule, &inspection->error);
+	return host_admin(inspection->host, inspection->subsystem, &capsule, &inspection->error);
 }
 
 int inspect(struct arguments *arguments, bool needs_namespace, int (*ask)(struct inspection *))
@@ -124,9 +123,10 @@ int inspect(struct arguments *arguments, bool needs_namespace, int (*ask)(struct
 
 	if (status)
 		return status;
+	inspection.host = choice.host;
 	inspection.subsystem = choice.subsystem;
 	if (choice.need == NEEDS_NAMESPACE)
-		inspection.nsid = choice.ns->nsid;
+		inspection.nsid = choice.nsid;
 	inspection.report = json_object_new_object();
 	if (ask(&inspection))
 		status = fail(&inspection.error);

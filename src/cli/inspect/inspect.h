@@ -3,12 +3,13 @@
 
 #include "cli/cli.h"
 #include "cli/output.h"
-#include "host/passthrough.h"
+#include "host/admin.h"
 #include "nvme/identify.h"
 
 struct inspection {
 	const struct arguments *arguments;
-	struct subsystem *subsystem;
+	struct host *host;
+	unsigned subsystem;
 	uint32_t nsid; /* 0 unless it was given, or is needed */
 	json_object *report;
 	struct error error;

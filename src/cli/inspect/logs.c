@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "cli/inspect/inspect.h"
-#include "host/ana_log.h"
+#include "nvme/ana_log.h"
 
 #define SMART_SIZE 512
 #define SENSORS 200
@@ -57,7 +57,7 @@ static const struct option_spec log_options[] = {
 
 static size_t piece_size(struct inspection *inspection)
 {
-	uint32_t limit = passthrough_limit(inspection->subsystem);
+	uint32_t limit = host_command_limit(inspection->host, inspection->subsystem);
 
 	return limit ? limit : MAX_TRANSFER;
 }

@@ -74,7 +74,8 @@ static int change(struct inspection *inspection, enum io_opcode opcode)
 		return error_set(&inspection->error, -EROFS,
 				 "--read-only allows no change to a reservation");
 	json_add_string(inspection->report, "result", "success");
-	return passthrough_io(inspection->subsystem, &capsule, &inspection->error);
+	return host_io_command(inspection->host, inspection->subsystem, &capsule,
+			       &inspection->error);
 }
 
 static int ask_register(struct inspection *inspection)
@@ -102,7 +103,8 @@ static int read_report(struct inspection *inspection, uint8_t *report, size_t re
 				    .nsid = htole32(inspection->nsid),
 				    .cdw10 = htole32(length / 4 - 1),
 				    .cdw11 = htole32(EXTENDED_REPORT) };
-	return passthrough_io(inspection->subsystem, &capsule, &inspection->error);
+	return host_io_command(inspection->host, inspection->subsystem, &capsule,
+			       &inspection->error);
 }
 
 static int ask_report(struct inspection *inspection)

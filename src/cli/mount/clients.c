@@ -47,7 +47,7 @@ static void on_return(struct loop_task *task)
 static void run_on_control_thread(struct client *client, void (*job)(void *client))
 {
 	client->return_task.run = on_return;
-	client->returned = fiber_start(client->server->host->loop, job, client) != 0;
+	client->returned = fiber_start(host_loop(client->server->host), job, client) != 0;
 	while (!client->returned)
 		fiber_wait(&client->server->clients_changed, NEVER);
 }

@@ -83,6 +83,8 @@ int mounting_start(struct arguments *arguments, struct server *server, json_obje
 		return status;
 	}
 	*listing = report_namespaces(server->host);
+	if (!*listing)
+		return server_end(server, fail_for_memory());
 	if (!check_namespaces(*listing, arguments->host.persistent && !server->mountpoint.is_file,
 			      &error) &&
 	    !server_start(server, arguments, &error))

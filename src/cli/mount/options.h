@@ -1,7 +1,7 @@
 /* The options of mounting. -o is as in fstab: the kernel's flags, and each of our long options. */
 #pragma once
 
-#include "host/option_table.h"
+#include "options/option_table.h"
 #include "util/text.h"
 
 enum truncation {

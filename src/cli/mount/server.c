@@ -12,7 +12,8 @@
 #include "cli/mount/options.h"
 #include "cli/report.h"
 #include "fuse/fs.h"
-#include "host/namespace.h"
+#include "host/io.h"
+#include "loop/thread.h"
 #include "util/thread.h"
 
 /* Enough for a target that works to finish and flush. */
@@ -26,9 +27,10 @@ static const char *eui_name(char *name, const uint8_t *bytes, size_t count)
 
 static void add_file(struct fs *fs, struct ns *ns)
 {
-	const struct ns_identity *identity = &ns->identity;
-	struct text file = ns_name(ns);
-	struct text group = text_escape_name(ns->subsystem->nqn);
+	struct ns_facts facts = host_ns_facts(ns);
+	const struct ns_identity *identity = facts.identity;
+	struct text file = host_ns_name(ns);
+	struct text group = text_escape_name(facts.subnqn);
 	char uuid[48] = "uuid.";
 	char nguid[48];
 	char eui64[48];
@@ -41,7 +43,7 @@ static void add_file(struct fs *fs, struct ns *ns)
 	names.ids[0] = uuid_is_null(identity->uuid) ? NULL : uuid;
 	names.ids[1] = eui_name(nguid, identity->nguid, sizeof(identity->nguid));
 	names.ids[2] = eui_name(eui64, identity->eui64, sizeof(identity->eui64));
-	sprintf(member, "%u", ns->nsid);
+	sprintf(member, "%u", facts.nsid);
 	if (fs_add_device(fs, ns, &names))
 		log_line(LOG_ERR, "cannot show %s: out of memory", file.string);
 }
@@ -60,7 +62,7 @@ char *server_status(void *context)
 {
 	struct server *server = context;
 	json_object *report = report_status(server->host, server->mountpoint.path);
-	char *text = json_format(report);
+	char *text = report ? json_format(report) : NULL;
 
 	json_object_put(report);
 	return text;
@@ -74,7 +76,7 @@ static void on_force_timer(struct loop_timer *timer)
 static void on_force(struct loop_task *task)
 {
 	struct server *server = container_of(task, struct server, force_task);
-	struct loop *loop = server->host->loop;
+	struct loop *loop = host_loop(server->host);
 
 	loop_timer_by(loop, &server->force_timer, loop_now(loop) + FORCE_PATIENCE);
 }
@@ -82,7 +84,7 @@ static void on_force(struct loop_task *task)
 void server_request_end(struct server *server, bool force)
 {
 	if (force && !server->ended)
-		loop_post(server->host->loop, &server->force_task);
+		loop_post(host_loop(server->host), &server->force_task);
 	if (!server->ending)
 		sem_post(&server->end_wanted);
 	server->ending = true;
@@ -275,8 +277,8 @@ static int abort_host(void *host)
  */
 static void stop_io(struct server *server)
 {
-	if (!fs_write_out(server->fs, server->host->options.io_timeout)) {
-		fiber_call(server->host->loop, abort_host, server->host);
+	if (!fs_write_out(server->fs, host_get_options(server->host)->io_timeout)) {
+		fiber_call(host_loop(server->host), abort_host, server->host);
 		fs_write_out(server->fs, FORCE_PATIENCE);
 	}
 	fs_refuse_io(server->fs);
@@ -301,7 +303,7 @@ int server_end(struct server *server, int status)
 
 	if (server->fs)
 		stop_io(server);
-	failed = host_close(server->host, server->host->options.io_timeout, outcome);
+	failed = host_close(server->host, host_get_options(server->host)->io_timeout, outcome);
 	if (server->fs && fs_check_pages(server->fs, &pages)) {
 		if (failed)
 			error_prefix(outcome, "pages of a mapped file were not written out; ");

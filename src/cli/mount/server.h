@@ -6,6 +6,7 @@
 #include "cli/cli.h"
 #include "cli/mount/mountpoint.h"
 #include "fuse/courier.h"
+#include "loop/fiber.h"
 
 struct server {
 	struct host *host;

@@ -1,0 +1,6 @@
+sources += {
+  'block': files(
+    'block.c',
+    'split.c',
+  ),
+}

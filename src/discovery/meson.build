@@ -1,0 +1,6 @@
+sources += {
+  'discovery': files(
+    'discovery_ctrl.c',
+    'log_reader.c',
+  ),
+}

@@ -1,0 +1,30 @@
+/* What loop.c, which keeps tasks and timers, shares with thread.c, which waits for them. */
+#pragma once
+
+#include <pthread.h>
+
+#include "loop/backend.h"
+
+struct loop {
+	const struct world *world;
+	struct backend *backend;
+	struct list deferred;
+	struct list timers; /* soonest first */
+	_Atomic uint64_t busy_poll;
+
+	pthread_mutex_t posted_mutex;
+	struct list posted;
+	int doorbell; /* an eventfd; negative for a loop that its caller steps */
+
+	/* thread.c */
+	struct loop_io doorbell_io;
+	pthread_t thread;
+	struct loop_task stop_task;
+	bool stopping;
+	unsigned spin_credit;
+};
+
+uint64_t loop_next_timer(const struct loop *loop);
+void loop_fire_timers(struct loop *loop);
+void loop_run_deferred(struct loop *loop);
+void loop_run_posted(struct loop *loop);

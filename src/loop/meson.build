@@ -1,0 +1,13 @@
+sources += {
+  'loop': files(
+    'endpoint.c',
+    'epoll.c',
+    'fiber.c',
+    'loop.c',
+    'offload.c',
+    'pool.c',
+    'real_world.c',
+    'thread.c',
+    'uring.c',
+  ),
+}

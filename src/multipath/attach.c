@@ -1,0 +1,222 @@
+#include "multipath/attach.h"
+
+#include <stdlib.h>
+
+#include "multipath/flush.h"
+#include "multipath/read_back.h"
+#include "multipath/unflushed.h"
+
+static void log_change(const struct ns *ns, int priority, const char *change)
+{
+	struct runtime *runtime = ns->subsystem->runtime;
+
+	if (runtime->connected)
+		runtime_log(runtime, priority, "%s (%s) %s", ns_name(ns).string,
+			    ns->subsystem->name.string, change);
+}
+
+static bool has_identifiers(const struct ns *ns)
+{
+	return !bytes_are_zero(&ns->identity, offsetof(struct ns_identity, block_size));
+}
+
+/*
+ * Each controller may have a disk of its own under one NSID. So a private namespace is found on
+ * another path only where there is one controller, or by its identifiers once the first is no more.
+ */
+static bool can_be_on(const struct ns *ns, const struct path *path, const struct ns_info *info)
+{
+	if ((ns->shared && info->shared) || ns->home == path ||
+	    !path->ctrl.association.info.many_controllers)
+		return true;
+	return has_identifiers(ns) && !(ns->attached & ~ns->subsystem->given_up);
+}
+
+static bool is_same(const struct ns *ns, const struct path *path, const struct ns_info *info)
+{
+	if (memcmp(&ns->identity, &info->identity, sizeof(ns->identity)) != 0 ||
+	    ns->unusable != info->unusable || !can_be_on(ns, path, info))
+		return false;
+	return has_identifiers(ns) || strcmp(ns->serial, path->ctrl.association.info.serial) == 0;
+}
+
+static void retire(struct ns *ns, enum ns_state state)
+{
+	bool was_present = ns->state == NS_PRESENT;
+
+	ns->state = state;
+	ns->attached = 0;
+	ns_publish(ns);
+	ns_doubt(ns, ALL_PATHS);
+	subsystem_suspect(ns->subsystem, ns->disputed);
+	ns->disputed = 0;
+	if (!was_present)
+		return;
+	log_change(ns, LOG_WARNING,
+		   state == NS_STALE ? "is now a different namespace; reopen the file"
+				     : "has been removed");
+	ns_announce(ns, NS_REMOVED);
+}
+
+/* Returns the place in the table for a new namespace, or NULL without memory. */
+static struct ns **make_place(struct subsystem *subsystem, uint32_t nsid)
+{
+	size_t count = subsystem->namespace_count;
+	size_t at = ns_position(subsystem, nsid);
+	struct ns **table = subsystem->namespaces;
+
+	if (powerof2(count)) {
+		table = reallocarray(table, MAX(2 * count, 1), sizeof(struct ns *));
+		if (!table)
+			return NULL;
+		subsystem->namespaces = table;
+	}
+	memmove(table + at + 1, table + at, (count - at) * sizeof(struct ns *));
+	subsystem->namespace_count++;
+	return table + at;
+}
+
+static struct ns *create(struct path *path, uint32_t nsid, const struct ns_info *info,
+			 struct ns *predecessor)
+{
+	struct subsystem *subsystem = path->subsystem;
+	struct ns *ns = calloc(1, sizeof(*ns));
+	struct ns **place;
+
+	if (!ns)
+		return NULL;
+	place = predecessor ? &subsystem->namespaces[ns_position(subsystem, nsid)]
+			    : make_place(subsystem, nsid);
+	if (!place) {
+		free(ns);
+		return NULL;
+	}
+	*place = ns;
+	ns->subsystem = subsystem;
+	ns->nsid = nsid;
+	ns->identity = info->identity;
+	ns->unusable = info->unusable;
+	ns->state = NS_ABSENT;
+	ns->fail_at = NEVER;
+	memcpy(ns->serial, path->ctrl.association.info.serial, sizeof(ns->serial));
+	write_log_init(&ns->log, ns->identity.block_size, &subsystem->topology->log_memory);
+	losses_init(&ns->losses);
+	ns_flush_init(ns);
+	ns_read_back_init(ns);
+	range_lock_init(&ns->own_lock);
+	ns->write_lock = predecessor ? predecessor->write_lock : &ns->own_lock;
+	if (predecessor) {
+		retire(predecessor, NS_STALE);
+		predecessor->next_replaced = subsystem->replaced;
+		subsystem->replaced = predecessor;
+	}
+	return ns;
+}
+
+static void leave(struct ns *ns, uint64_t bit)
+{
+	if (!(ns->attached & bit))
+		return;
+	ns->attached &= ~bit;
+	ns_doubt(ns, bit);
+}
+
+/* Either the other paths have yet to hear of a change, or this one leads to another disk. */
+static void dispute(struct ns *ns, struct path *path)
+{
+	uint64_t bit = PATH_BIT(path->index);
+
+	leave(ns, bit);
+	if (ns->disputed & bit)
+		return;
+	ns->disputed |= bit;
+	runtime_log(
+		ns->subsystem->runtime, LOG_WARNING,
+		"%s: namespace %u of %s is not the one that the other paths have, so this path is "
+		"not used for it",
+		path->ctrl.name.string, ns->nsid, ns->subsystem->name.string);
+	subsystem_suspect(ns->subsystem, ns->attached);
+}
+
+static void update(struct ns *ns, const struct ns_info *info)
+{
+	bool read_only = info->write_protected || ns->subsystem->runtime->options.read_only;
+	bool changed = ns->size != info->size || ns->read_only != read_only;
+
+	ns->shared = info->shared;
+	ns->has_descriptors = info->has_descriptors;
+	ns->size = info->size;
+	ns->read_only = read_only;
+	ns->deallocates = info->deallocates_to_zeros;
+	if (ns->state != NS_PRESENT) {
+		ns->fail_at = NEVER;
+		ns->state = NS_PRESENT;
+		ns_publish(ns);
+		log_change(ns, LOG_NOTICE, "has been added");
+		ns_announce(ns, NS_ADDED);
+	} else if (changed) {
+		log_change(ns, LOG_NOTICE, "has changed its size or its write protection");
+		ns_announce(ns, NS_CHANGED);
+	}
+}
+
+/* The paths whose word on an NSID counts against that of @path. */
+static uint64_t defenders(const struct ns *ns, const struct path *path)
+{
+	const struct subsystem *subsystem = ns->subsystem;
+	uint64_t bit = PATH_BIT(path->index);
+
+	/* At first the earlier TARGET wins, so that a name means the same disk at every mount. */
+	if (!subsystem->runtime->connected && !(ns->attached & (bit - 1)))
+		return 0;
+	/* Only a path that has had the namespace can say that it was replaced. */
+	return ns->attached & ~bit & (ns->attached & bit ? subsystem->live : ~subsystem->given_up);
+}
+
+int ns_attach(struct path *path, uint32_t nsid, const struct ns_info *info)
+{
+	struct ns *ns = ns_find(path->subsystem, nsid);
+	uint64_t bit = PATH_BIT(path->index);
+
+	if (!ns || !is_same(ns, path, info)) {
+		uint64_t outvoted;
+
+		if (ns && defenders(ns, path)) {
+			dispute(ns, path);
+			return 0;
+		}
+		outvoted = ns && !path->subsystem->runtime->connected ? ns->attached & ~bit : 0;
+		ns = create(path, nsid, info, ns);
+		if (!ns)
+			return -ENOMEM;
+		for_each_path(index, outvoted)
+			dispute(ns, path->subsystem->paths[index]);
+	}
+	ns->attached |= bit;
+	ns->disputed &= ~bit;
+	ns->unidentified &= ~bit;
+	ns->home = path;
+	update(ns, info);
+	return 0;
+}
+
+void ns_detach(struct path *path, struct ns *ns)
+{
+	uint64_t bit = PATH_BIT(path->index);
+
+	ns->disputed &= ~bit;
+	if (!(ns->attached & bit))
+		return;
+	/* In this order, so that waiting I/O hears that it is gone, not that it has no path. */
+	if (!(ns->attached & ~bit & ~path->subsystem->given_up))
+		retire(ns, NS_ABSENT);
+	else
+		leave(ns, bit);
+}
+
+void ns_destroy(struct ns *ns)
+{
+	write_log_destroy(&ns->log);
+	losses_destroy(&ns->losses);
+	free(ns);
+}

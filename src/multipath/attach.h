@@ -1,0 +1,10 @@
+/* Which disk an NSID is: what a path says of it makes, keeps, replaces or removes a namespace. */
+#pragma once
+
+#include "multipath/namespace.h"
+
+/* ns_publish() makes these count. */
+int ns_attach(struct path *path, uint32_t nsid, const struct ns_info *info);
+void ns_detach(struct path *path, struct ns *ns);
+
+void ns_destroy(struct ns *ns);

@@ -1,0 +1,58 @@
+/* The decisions about an I/O command, apart from acting on them. */
+#pragma once
+
+#include "ctrl/queue.h"
+#include "nvme/identify.h"
+#include "options/options.h"
+
+#define MAX_RETRIES 5
+
+/* These are not the command's fault, but one that brings its path down each time has to end. */
+#define MAX_LOSSES 50
+#define MAX_PATH_ERRORS 300
+
+/* A path's I/O queue, as a command that looks for one sees it. */
+struct candidate {
+	unsigned load;	    /* commands that it has */
+	uint64_t last_turn; /* when it last got one */
+};
+
+bool is_better_queue(enum path_policy policy, struct candidate candidate, struct candidate best);
+
+/* How long a lost write may still land, with this keep-alive timeout. */
+uint64_t ghost_time(const struct ctrl_info *info, uint64_t keep_alive);
+
+/* What a command has used up. */
+struct tries {
+	unsigned retries;
+	unsigned losses;
+	unsigned path_errors;
+};
+
+struct failure {
+	enum outcome outcome;
+	uint16_t status;
+	bool flushes_writes; /* it is a Flush, for writes that this path holds */
+	bool has_other_path; /* that has not refused it yet */
+};
+
+enum remedy {
+	REMEDY_NONE,
+	REMEDY_RESEND,	     /* after the delay that the status asks for, or the ghost's time */
+	REMEDY_RESCAN,	     /* on another path, while this one's namespaces are read again */
+	REMEDY_OTHER_PATH,   /* the same, with its ANA states */
+	REMEDY_AUTHENTICATE, /* once the queue has */
+};
+
+/* Counts the failure in @tries. */
+enum remedy choose_remedy(const struct failure *failure, struct tries *tries);
+
+enum flush_outcome {
+	FLUSH_DONE,
+	FLUSH_DOUBTFUL, /* it was not made, or only at a second try: the writes must be read back */
+	FLUSH_FAILED,	/* and nothing more is known of the writes */
+	FLUSH_LOST,	/* the controller could not store them, and may since have dropped them */
+};
+
+/* Of a Flush on one path, with the result and the status that it ended with. */
+enum flush_outcome flush_outcome(int result, uint16_t status, const struct tries *tries);

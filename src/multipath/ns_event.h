@@ -1,0 +1,12 @@
+/* What can happen to a namespace. This much of the folder is part of the host's interface. */
+#pragma once
+
+struct ns;
+
+enum ns_event {
+	NS_ADDED,
+	NS_CHANGED,
+	NS_REMOVED
+};
+
+typedef void ns_watcher(void *context, struct ns *ns, enum ns_event event);

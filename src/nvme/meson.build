@@ -1,0 +1,11 @@
+sources += {
+  'nvme': files(
+    'ana.c',
+    'ana_log.c',
+    'describe.c',
+    'discovery_log.c',
+    'identify.c',
+    'pdu.c',
+    'status.c',
+  ),
+}

@@ -1,0 +1,6 @@
+sources += {
+  'runtime': files(
+    'runtime.c',
+    'worker.c',
+  ),
+}

@@ -1,0 +1,5 @@
+sources += {
+  'trace': files(
+    'trace.c',
+  ),
+}

@@ -1,0 +1,7 @@
+sources += {
+  'unflushed': files(
+    'losses.c',
+    'suspects.c',
+    'write_log.c',
+  ),
+}

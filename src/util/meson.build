@@ -1,0 +1,9 @@
+sources += {
+  'util': files(
+    'error.c',
+    'range_lock.c',
+    'text.c',
+    'text_file.c',
+    'thread.c',
+  ),
+}

@@ -1,0 +1,5 @@
+/* A program around a library, to see that it links. */
+int main(void)
+{
+	return 0;
+}
