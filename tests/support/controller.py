@@ -73,6 +73,7 @@ class Controller:
     def __init__(self, cntlid, nqn, kato):
         self.cntlid, self.nqn, self.kato = cntlid, nqn, kato
         self.cc = 0
+        self.gave_capabilities = self.said_ready = False
         self.event_request = None
         self.events = []
 
@@ -168,6 +169,7 @@ class Port(Server):
         if command.opcode == wire.FABRICS:
             return self.fabrics(command, command.queue.controller)
         assert command.queue.controller.cc & 1, "a command to a disabled controller"
+        assert command.queue.controller.said_ready, "a command before CSTS.RDY was seen"
         if command.queue.qid:
             return self.io(command)
         return self.admin(command, command.queue.controller)
@@ -177,6 +179,7 @@ class Port(Server):
         assert not queue.controller and len(command.data) == 1024 and any(command.data[:16])
         recfmt, qid, sqsize, cattr, kato = struct.unpack_from("<HHHBxI", command.sqe, 40)
         assert not recfmt and 0 < sqsize < (self.max_entries if qid else 32)
+        assert qid or not cattr & 3, "an admin queue with a priority class"
         cntlid = struct.unpack_from("<H", command.data, 16)[0]
         nqn = command.data[256:512].rstrip(b"\0").decode(errors="surrogateescape")
         identity = command.data[:16] + command.data[256:]
@@ -186,6 +189,7 @@ class Port(Server):
             if cntlid not in self.controllers:
                 return command.complete(INVALID_PARAMETER, IN_DATA | 16)
             assert qid <= self.io_queues and not kato and self.controllers[cntlid].cc & 1
+            assert self.controllers[cntlid].said_ready, "an I/O queue before CSTS.RDY was seen"
             assert identity == self.controllers[cntlid].identity
         else:
             if nqn == DISCOVERY_NQN and kato and not self.persistent_discovery:
@@ -206,12 +210,16 @@ class Port(Server):
     def fabrics(self, command, controller):
         if command.fctype == wire.PROPERTY_SET:
             assert command.cdw[11] == 0x14
+            assert not command.cdw[10], "CC is four bytes wide"
+            assert controller.gave_capabilities, "CC was set before CAP was read"
             controller.cc = command.cdw[12]
             assert controller.cc & ~0x4000 == 0x460001
         if command.fctype != wire.PROPERTY_GET:
             return command.complete()
         assert command.cdw[10] == (command.cdw[11] == 0)
         status = controller.cc & 1 | (8 if controller.cc & 0x4000 else 0)
+        controller.gave_capabilities |= command.cdw[11] == 0
+        controller.said_ready |= command.cdw[11] == 0x1C and bool(status & 1)
         capabilities = 1 << 37 | 1 << 24 | self.max_entries - 1
         return command.complete(result={0: capabilities, 0x1C: status}[command.cdw[11]])
 

@@ -68,6 +68,7 @@ class Queue:
         self.outstanding = {}
         self.most_outstanding = 0
         self.controller = None
+        self.disconnected = False
 
     def read(self, count):
         data = self.reader.read(count)
@@ -127,6 +128,7 @@ class Queue:
         request = self.read(128)
         assert request[:11] == struct.pack("<BBBBIHB", ICREQ, 0, 128, 0, 128, 0, 0)
         assert not any(request[16:])
+        assert not request[11] & ~(HDGST | DDGST), "reserved bits in DGST"
         self.max_r2t = struct.unpack_from("<I", request, 12)[0] + 1
         self.digests = request[11]
         self.send(
@@ -200,6 +202,9 @@ class Queue:
         assert command.sgl_type == (0x01 if data else 0x5A) and not any(command.sqe[24:32])
         limit = self.port.capsule_data if self.qid and command.opcode != FABRICS else 8192
         assert not data or len(data) == command.length <= limit
+        assert not self.disconnected, "a command after Disconnect"
+        self.disconnected = command.fctype == DISCONNECT
+        assert not (self.disconnected and self.outstanding), "Disconnect with commands outstanding"
         self.outstanding[command.cid] = command
         self.most_outstanding = max(self.most_outstanding, len(self.outstanding))
         assert len(self.outstanding) < self.entries
