@@ -40,6 +40,9 @@ never prints or exits. It runs threads of its own, which block all signals.
 Callbacks run on those: they must not block, and may call only the getters and
 the I/O functions with a callback.
 
+NVMEFUSE_VERSION_MAJOR, NVMEFUSE_VERSION_MINOR and NVMEFUSE_VERSION_PATCH are the
+header's version, and NVMEFUSE\_VERSION\_AT\_LEAST(_major_, _minor_) tests it.
+
 ## Hosts
 
 *nvmefuse_new*(), *nvmefuse_free*()
@@ -56,8 +59,9 @@ the I/O functions with a callback.
 	Succeeds if any path does.
 
 *nvmefuse_close*()
-	Waits for all I/O, flushes and disconnects. It fails if writes may have been
-	lost. No I/O may be started while it runs.
+	Waits for I/O, flushes and disconnects. Whatever is left after io-timeout
+	fails with -EIO; every callback has run when it returns. It fails if writes
+	may have been lost. No I/O may be started while it runs.
 
 ## Namespaces
 

@@ -555,8 +555,10 @@ on the medium. *close* and a plain *sync*(1) promise nothing.
 
 # WHEN THINGS FAIL
 
-I/O moves to another path, or waits for one. A command is retried up to 5 times
-unless the controller says not to.
+I/O moves to another path, or waits for one. A command that times out or gets an
+error is retried up to 5 times, unless the controller says not to. One that
+loses its connection is sent again up to 50 times, and one that its paths refuse
+up to 300 times. A Flush that fails to store writes is not retried.
 
 A signal ends a wait with EINTR if it is still going on a second later. Stopping
 a program does not. A wait for the page cache or for asynchronous I/O is ended

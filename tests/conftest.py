@@ -10,6 +10,10 @@ from support.proxy import Proxy
 
 TEST_SECONDS = int(os.environ.get("TEST_SECONDS", 120))
 
+# A shell's background job ignores these, and so would the programs that the tests signal.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGQUIT, signal.SIG_DFL)
+
 
 @pytest.fixture
 def product(tmp_path):

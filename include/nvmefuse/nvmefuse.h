@@ -11,6 +11,14 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#define NVMEFUSE_VERSION_MAJOR 0
+#define NVMEFUSE_VERSION_MINOR 1
+#define NVMEFUSE_VERSION_PATCH 0
+
+/* For #if: whether this header is of that release or a later one. */
+#define NVMEFUSE_VERSION_AT_LEAST(major, minor) \
+	(NVMEFUSE_VERSION_MAJOR * 1000 + NVMEFUSE_VERSION_MINOR >= 1000 * (major) + (minor))
+
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -55,7 +63,10 @@ void nvmefuse_on_log(struct nvmefuse_host *host, nvmefuse_log_fn *callback, void
 /* Succeeds if any path does. Lost paths are connected again until the host is closed. */
 int nvmefuse_connect(struct nvmefuse_host *host);
 
-/* Waits for all I/O, flushes and disconnects. Fails if writes may have been lost. */
+/*
+ * Waits for I/O, flushes and disconnects. Whatever is left after io-timeout fails. So does this
+ * call, if writes may have been lost.
+ */
 int nvmefuse_close(struct nvmefuse_host *host);
 
 /* Stores up to @capacity of the present namespaces, and returns how many there are. */

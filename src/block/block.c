@@ -36,11 +36,13 @@ static void assert_rules(const struct operation *operation)
 
 static void release_blocks(struct operation *operation)
 {
-	const struct worker *worker = operation->worker;
+	const struct runtime *runtime = operation->worker->runtime;
 
 	assert_rules(operation);
 	assert(operation->holds_blocks && !operation->in_flight);
-	assert(worker->runtime->aborting || loop_now(worker->loop) >= operation->ghost_until);
+	/* Not the round's time: another worker, with a later one, may have waited the ghost out. */
+	assert(implies(operation->ghost_until && !runtime->aborting,
+		       runtime->world->now() >= operation->ghost_until));
 	operation->holds_blocks = false;
 	range_release(operation->ns->write_lock, &operation->range);
 }

@@ -1,4 +1,4 @@
-/* A submission and completion queue on a connection: command identifiers, flow control, timeouts. */
+/* A submission and completion queue on a connection: command identifiers, slots and timeouts. */
 #pragma once
 
 #include "nvme/status.h"
@@ -33,7 +33,7 @@ enum queue_state {
 	QUEUE_CLOSING
 };
 
-/* The owner sets connection.transport, connection.config and connection.failed. Once closed, it can be reopened. */
+/* The owner sets the connection's transport, config and failed. Once closed, it can be reopened. */
 struct queue {
 	struct connection connection;
 	enum queue_state state;
@@ -47,7 +47,7 @@ struct queue {
 	struct command *overdue;
 };
 
-/* In a fiber. Connects the connection only; on failure the queue is closed, and connection.error says why. */
+/* In a fiber. Sends no Connect. On failure the queue is closed, and connection.error says why. */
 int queue_open(struct queue *queue, uint64_t timeout);
 
 /* In a fiber. Ends every command that is left. */

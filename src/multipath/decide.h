@@ -38,7 +38,7 @@ struct failure {
 
 enum remedy {
 	REMEDY_NONE,
-	REMEDY_RESEND,	     /* after the delay that the status asks for, or the ghost's time */
+	REMEDY_RESEND,	     /* after the status's delay, or the ghost's time */
 	REMEDY_RESCAN,	     /* on another path, while this one's namespaces are read again */
 	REMEDY_OTHER_PATH,   /* the same, with its ANA states */
 	REMEDY_AUTHENTICATE, /* once the queue has */
@@ -51,7 +51,7 @@ enum flush_outcome {
 	FLUSH_DONE,
 	FLUSH_DOUBTFUL, /* it was not made, or only at a second try: the writes must be read back */
 	FLUSH_FAILED,	/* and nothing more is known of the writes */
-	FLUSH_LOST,	/* the controller could not store them, and may since have dropped them */
+	FLUSH_LOST,	/* the controller could not store them, and may have dropped them */
 };
 
 /* Of a Flush on one path, with the result and the status that it ended with. */

@@ -107,7 +107,7 @@ union pdu {
 	uint8_t bytes[PDU_MAX_PREFIX];
 };
 
-/* What ICReq and ICResp settled for one direction. */
+/* What ICReq and ICResp agreed for one direction. */
 struct pdu_format {
 	uint8_t digests;
 	uint8_t alignment;

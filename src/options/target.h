@@ -10,7 +10,7 @@ struct options;
 
 struct target {
 	const struct options *options; /* complete ones for it and all that it lists, or NULL */
-	bool discovers;		       /* even though it has an NQN, unless that is an I/O one */
+	bool discovers;		       /* although it has an NQN, unless that is an I/O one */
 	struct address address;
 	char subnqn[NQN_MAX_LENGTH + 1]; /* empty to discover */
 	uint32_t nsid;			 /* 0 for all */

@@ -18,7 +18,7 @@ struct runtime {
 	unsigned worker_count;
 	_Atomic unsigned ctrl_count; /* of I/O controllers, whose queues share what is scarce */
 
-	bool connected;	      /* the first connection has succeeded, and subsystems have numbers */
+	bool connected;	      /* host_connect() has succeeded, and subsystems have numbers */
 	bool stopping;	      /* closing has come to the controllers */
 	atomic_bool aborting; /* all I/O fails from now on */
 

@@ -15,11 +15,11 @@ HASTY = "--connect-timeout=0.5"
 
 def test_a_healthy_target_is_only_read(product, port):
     output = product.run("doctor", port.address).stdout
-    climb = ["name", "connection", "ICReq", "Connect", "Identify"]
+    steps = ["name", "connection", "ICReq", "Connect", "Identify"]
     assert re.findall(r"^  ok    (.+?) +[\d.]+ ms", output, re.M) == [
-        *climb,
+        *steps,
         "discovery log",
-        *climb,
+        *steps,
         "I/O queues",
         "small read",
         "large read",
