@@ -1,4 +1,4 @@
-/* The seam between the host and its transports. A connection carries the capsules of one queue. */
+/* The seam between queues and transports. A connection carries the capsules of one queue. */
 #pragma once
 
 #include "loop/fiber.h"
@@ -70,6 +70,5 @@ int connection_fail(struct connection *connection, int code, const char *format,
 /* Says that a step begins. */
 void connection_step(const struct connection *connection, enum connection_step step);
 
-/* Waits for connection->changed. Returns the connection's error, or -ETIMEDOUT without failing the
- * connection. */
+/* Waits for a change. Returns the connection's error, or -ETIMEDOUT without failing it. */
 int connection_wait(struct connection *connection, uint64_t deadline);

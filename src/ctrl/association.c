@@ -43,7 +43,6 @@ static int enable(struct association *association, struct error *error)
 
 	connection_step(&association->queue.connection, STEP_IDENTIFY);
 	rc = admin_get_property(association, PROPERTY_CAP, &association->cap, error);
-
 	if (rc)
 		return rc;
 	association->cc = CC_ENABLE | CC_ENTRY_SIZES | CAP_MPSMIN(association->cap) << CC_MPS_SHIFT;

@@ -1,4 +1,7 @@
-/* An association with a controller, through its admin queue. All of it runs on one loop. */
+/*
+ * An association with a controller, through its admin queue. All of it runs on one loop. The struct
+ * outlasts it, and carries what was learnt over to the next.
+ */
 #pragma once
 
 #include "ctrl/connect.h"

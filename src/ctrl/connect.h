@@ -17,6 +17,5 @@ struct connect_request {
 
 #define REFUSED_CNTLID (CONNECT_PARAMETER_IN_DATA | offsetof(struct connect_data, cntlid))
 
-/* In a fiber: opens the queue, connects it, and authenticates if asked to. On failure it is closed
- * again. */
+/* In a fiber: opens the queue, connects it, and authenticates if asked to. A failure closes it. */
 int queue_connect(struct queue *queue, struct connect_request *request, struct error *error);

@@ -1,5 +1,4 @@
-/* The discovery controllers that a host follows: entries become paths, and referrals more of them.
- */
+/* The discovery controllers that a host follows. Entries become paths, and referrals add more. */
 #pragma once
 
 #include "multipath/subsystem.h"
@@ -19,14 +18,14 @@ struct discovery_ctrl {
 	struct list link;
 	struct discovery *discovery;
 	struct association association;
-	unsigned depth;
+	unsigned depth; /* referrals that led here */
 	bool adds_subsystems;
 	bool running;
-	bool outdated;	   /* a reading is wanted, and has yet to begin */
-	bool had_notices;  /* at the latest reading */
-	bool is_subsystem; /* its NQN has turned out to be an I/O subsystem's */
-	bool has_read;	   /* ever */
-	bool attempted;
+	bool outdated;	    /* a reading is wanted, and has yet to begin */
+	bool had_notices;   /* at the latest reading */
+	bool is_subsystem;  /* its NQN has turned out to be an I/O subsystem's */
+	bool has_read;	    /* ever */
+	bool attempted;	    /* the latest reading has had an outcome */
 	struct error error; /* of the latest attempt */
 };
 
@@ -51,12 +50,10 @@ int discovery_ctrl_add_beside(struct discovery *discovery, const struct target *
 			      struct error *error);
 
 /*
- * Has the log read again now, whatever state the discovery controller is in. It clears attempted,
- * which is set again, with runtime->changed woken, once a reading that began after this call has an
- * outcome.
+ * Has the log read again now, in any state. It clears attempted, which is set again, with
+ * runtime->changed woken, once a reading that began after this call has an outcome.
  */
 void discovery_ctrl_reread(struct discovery_ctrl *ctrl);
 
-/* Ends the discovery controller for good. A controller that is connected has a second to shut down.
- */
+/* For good. A controller that is connected has a second to shut down. */
 void discovery_ctrl_stop(struct discovery_ctrl *ctrl);

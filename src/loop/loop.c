@@ -1,3 +1,4 @@
+/* A loop's tasks and timers, whoever drives it. */
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <unistd.h>

@@ -1,3 +1,4 @@
+/* The world as Linux has it: threads, the system's clocks, and TCP sockets. */
 #include <fcntl.h>
 #include <linux/sockios.h>
 #include <netinet/in.h>
@@ -79,7 +80,8 @@ static void reset_on_close(int fd, bool resets)
 static int begin_connecting(int fd, struct dial *dial)
 {
 	const struct endpoint *source = dial->source;
-	int family = dial->endpoint->storage.ss_family;
+	const struct endpoint *target = dial->endpoint;
+	int family = target->storage.ss_family;
 	int on = 1;
 
 	reset_on_close(fd, dial->resets);
@@ -96,8 +98,7 @@ static int begin_connecting(int fd, struct dial *dial)
 	if (source && bind(fd, (const struct sockaddr *)&source->storage, source->length) < 0)
 		return -errno;
 	dial->failed_step = DIAL_CONNECTING;
-	if (connect(fd, (const struct sockaddr *)&dial->endpoint->storage, dial->endpoint->length) <
-		    0 &&
+	if (connect(fd, (const struct sockaddr *)&target->storage, target->length) < 0 &&
 	    errno != EINPROGRESS)
 		return -errno;
 	return 0;

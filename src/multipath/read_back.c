@@ -193,9 +193,8 @@ static void judge_suspects(struct attempt *attempt)
 	for (size_t i = 0; i < suspects->count; i++)
 		await_writes_to(attempt, suspects->list[i].lba);
 	suspects_excuse(suspects, &attempt->ns->log);
-	for (size_t i = 0; i < suspects->count; i++) {
+	for (size_t i = 0; i < suspects->count; i++)
 		lost_ranges_add(&attempt->lost, extent_of(attempt, suspects->list[i].lba, 1));
-	}
 	suspects->count = 0;
 }
 

@@ -1,4 +1,4 @@
-/* Nothing is recorded until all is read. */
+/* A scan records nothing until all is read, so that I/O never goes by half of a change. */
 #include "multipath/scan.h"
 
 #include <stdlib.h>
@@ -13,6 +13,7 @@
 #define IDENTIFY_ROUNDS 3
 #define IDENTIFY_PAUSE (100 * MILLISECOND)
 
+/* An NSID that the controller lists. */
 struct listing {
 	uint32_t nsid;
 	bool identified;

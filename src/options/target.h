@@ -19,8 +19,7 @@ struct target {
 	uint8_t sectype;
 };
 
-/* A file gave an NQN to discover at. Only its controller can say which kind of subsystem that is.
- */
+/* A file gave an NQN to discover at. Only its controller can say what kind of subsystem it is. */
 static inline bool target_may_be_subsystem(const struct target *target)
 {
 	return target->discovers && *target->subnqn;

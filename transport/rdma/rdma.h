@@ -1,3 +1,4 @@
+/* NVMe/RDMA. */
 #pragma once
 
 #include "transport/transport.h"

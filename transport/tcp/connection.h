@@ -1,4 +1,4 @@
-/* One NVMe/TCP connection, shared by connection.c, send.c and receive.c. */
+/* One NVMe/TCP connection, shared by connection.c, send.c, receive.c and handle.c. */
 #pragma once
 
 #include "nvme/pdu.h"
@@ -86,8 +86,10 @@ struct tcp_connection {
 	size_t termination_size;
 };
 
-/* connection.c: runs ICReq and ICResp on connection->stream. */
+/* connection.c */
 struct tcp_connection *tcp_create(struct connection *connection);
+
+/* Runs ICReq and ICResp on tcp->stream. */
 int tcp_establish(struct tcp_connection *tcp, uint64_t deadline);
 void tcp_lost(struct tcp_connection *tcp, int result);
 
@@ -102,7 +104,7 @@ void send_solicited(struct tcp_connection *tcp, struct transfer *transfer);
 void send_pdu(struct tcp_connection *tcp, const void *pdu, size_t size);
 void send_finished(void *tcp, int result);
 
-/* Hands a command whose CQE is set back to the host, once the stream has let go of its data. */
+/* Hands a command whose CQE is set back to its queue, once the stream has let go of its data. */
 void transfer_finish(struct tcp_connection *tcp, struct transfer *transfer);
 
 /* receive.c */
@@ -110,7 +112,7 @@ void receive_start(struct tcp_connection *tcp);
 void receive_finished(void *tcp, int result);
 
 /*
- * handle.c: each checks the PDU in connection->receiver and acts on it. After a fault the
+ * handle.c: each checks the PDU in tcp->receiver and acts on it. After a fault the
  * connection has failed, and the H2CTermReq is ready.
  */
 bool check_common_header(struct tcp_connection *tcp);

@@ -1,3 +1,4 @@
+/* NVMe/TCP, with or without TLS. */
 #pragma once
 
 #include "transport/transport.h"

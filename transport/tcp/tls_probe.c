@@ -29,6 +29,7 @@ static void on_received(void *owner, int result)
 
 int tls_probe(struct connection *connection, struct stream **stream)
 {
+	/* The header of a handshake record of 512 bytes. */
 	uint8_t half_record[256] = { 22, 3, 1, 2, 0 };
 	uint8_t answer;
 	struct iovec out = { half_record, sizeof(half_record) };
