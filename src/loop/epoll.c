@@ -64,7 +64,7 @@ static void poller_destroy(struct backend *backend)
 	free(poller);
 }
 
-static int enrol(struct poller *poller, int fd)
+static int register_once(struct poller *poller, int fd)
 {
 	struct epoll_event event = { .events = EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLET,
 				     .data.fd = fd };
@@ -148,7 +148,7 @@ static int attempt(struct poller *poller, struct loop_io *io)
 		return -ECANCELED;
 	if (io->op == LOOP_WRITEV)
 		return result_of(writev(io->fd, io->message.msg_iov, (int)io->message.msg_iovlen));
-	rc = enrol(poller, io->fd);
+	rc = register_once(poller, io->fd);
 	if (rc)
 		return rc;
 	descriptor = &poller->descriptors[io->fd];

@@ -132,6 +132,7 @@ bool option_has_name(const struct option_spec *option, const char *name)
 {
 	const char *a = option->name;
 	const char *b = name;
+
 	for (; *a && *b; a++, b++) {
 		if (*a != *b && !(strchr("-_", *a) && strchr("-_", *b)))
 			return false;

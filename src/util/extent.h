@@ -1,3 +1,4 @@
+/* Ranges of a namespace's bytes. */
 #pragma once
 
 #include "util/base.h"

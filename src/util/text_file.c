@@ -140,6 +140,7 @@ int text_file_read_value(const char *path, char *value, size_t size, struct erro
 	*value = '\0';
 	for (const char *line; !rc && (line = lines_next(&lines));) {
 		unsigned number = lines.number;
+
 		if (*value)
 			rc = error_set(error, -EINVAL, "%s:%u: a second value; keep only one", path,
 				       number);
