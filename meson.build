@@ -57,7 +57,9 @@ layers = [
   ['src/host', ['block', 'discovery'], []],
   ['src/api', ['host'], []],
   ['fuse', ['host'], [dependency('fuse3', version: '>= 3.14')]],
-  ['src/cli', ['api', 'config', 'fuse'], [dependency('mount')]],
+  ['src/report', ['host'], [json_c]],
+  ['src/daemon', ['fuse', 'report'], [dependency('mount')]],
+  ['src/cli', ['api', 'config', 'daemon'], []],
 ]
 
 sources = {}

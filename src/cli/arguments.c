@@ -1,11 +1,11 @@
-/* Options, from the tables of the command and of the host. */
+#include "cli/arguments.h"
+
 #include <getopt.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "cli/cli.h"
-#include "cli/log.h"
+#include "report/log.h"
 
 #define MAX_OPTIONS 96
 #define MAX_NAME 64
@@ -276,24 +276,34 @@ static int split_program(int argc, char **argv, struct arguments *arguments)
 	return argc;
 }
 
-int parse_arguments(const struct cli_command *command, int argc, char **argv,
-		    struct arguments *arguments)
+struct arguments *arguments_new(const struct cli_command *command)
 {
+	struct arguments *arguments = calloc(1, MAX(command->arguments_size, sizeof(*arguments)));
+
+	if (!arguments)
+		return NULL;
+	arguments->command = command;
+	options_init(&arguments->host);
+	setup_init(&arguments->setup);
+	if (command->set_defaults)
+		command->set_defaults(arguments);
+	return arguments;
+}
+
+void arguments_free(struct arguments *arguments)
+{
+	keyring_clear(&arguments->host.security.keys);
+	setup_clear(&arguments->setup);
+	free(arguments);
+}
+
+int parse_arguments(struct arguments *arguments, int argc, char **argv)
+{
+	const struct cli_command *command = arguments->command;
 	struct known_options known;
 	struct error error;
 	int status;
 
-	*arguments = (struct arguments){
-		.command = command,
-		.uid = getuid(),
-		.gid = getgid(),
-		.umask = 077,
-		.interval = SECOND,
-		.request_size = 4 * KIB,
-		.duration = 5 * SECOND,
-	};
-	options_init(&arguments->host);
-	setup_init(&arguments->setup);
 	gather(arguments, &known);
 	argc = split_program(argc, argv, arguments);
 	status = read_options(argc, argv, command, &known);

@@ -5,12 +5,24 @@
 
 #include "cli/histogram.h"
 #include "cli/interrupt.h"
-#include "cli/log.h"
+#include "cli/numbers.h"
 #include "cli/session.h"
+#include "report/log.h"
 
 #define BAR_WIDTH 50
 #define MAX_MEMORY (1024 * MIB)
 #define CHECK_INTERVAL (50 * MILLISECOND)
+
+struct bench_arguments {
+	struct arguments common;
+	uint64_t request_size;
+	uint64_t depth;
+	uint64_t duration;
+	bool sequential;
+	bool destroys;
+};
+
+#define BENCH_ARGUMENT(field) offsetof(struct bench_arguments, field)
 
 /* Or getopt would take --write as short for the option that destroys. */
 static int refuse_write(const char *value, void *field, struct error *error)
@@ -22,19 +34,22 @@ static int refuse_write(const char *value, void *field, struct error *error)
 
 /* clang-format off */
 static const struct option_spec options[] = {
-	{ "size", 'b', "BYTES", "of each request (4K)", parse_size, ARGUMENT(request_size) },
-	{ "depth", 'd', "N", "requests at once (32)", parse_u32, ARGUMENT(count) },
-	{ "time", 0, "SECONDS", "how long to run (5)", parse_seconds, ARGUMENT(duration) },
-	{ "sequential", 0, NULL, "in order, not at random", parse_switch, ARGUMENT(sequential) },
+	{ "size", 'b', "BYTES", "of each request (4K)",
+	  parse_size, BENCH_ARGUMENT(request_size) },
+	{ "depth", 'd', "N", "requests at once (32)", parse_u32, BENCH_ARGUMENT(depth) },
+	{ "time", 0, "SECONDS", "how long to run (5)",
+	  parse_seconds, BENCH_ARGUMENT(duration) },
+	{ "sequential", 0, NULL, "in order, not at random",
+	  parse_switch, BENCH_ARGUMENT(sequential) },
 	{ "write-and-destroy-data", 0, NULL, "write instead of reading",
-	  parse_switch, ARGUMENT(destroys) },
+	  parse_switch, BENCH_ARGUMENT(destroys) },
 	{ .name = "write", .parse = refuse_write },
 	{ 0 },
 };
 /* clang-format on */
 
 struct load {
-	const struct arguments *arguments;
+	const struct bench_arguments *arguments;
 	struct ns *ns;
 	uint64_t places; /* for a request in the namespace */
 	_Atomic uint64_t next_place;
@@ -139,14 +154,14 @@ static void print_report(const json_object *report)
 
 static void report_load(const struct load *load, uint64_t elapsed)
 {
-	const struct arguments *arguments = load->arguments;
+	const struct bench_arguments *arguments = load->arguments;
 	json_object *report = json_object_new_object();
 	double rate = (double)load->histograms->total / in_seconds(elapsed);
 
 	json_add_string(report, "operation", arguments->destroys ? "write" : "read");
 	json_add_string(report, "pattern", arguments->sequential ? "sequential" : "random");
 	json_add_number(report, "request_size", arguments->request_size);
-	json_add_number(report, "depth", arguments->count);
+	json_add_number(report, "depth", arguments->depth);
 	json_add_number(report, "requests", load->histograms->total);
 	json_add_number(report, "time_ns", elapsed);
 	json_add_number(report, "iops", (uint64_t)rate);
@@ -154,7 +169,7 @@ static void report_load(const struct load *load, uint64_t elapsed)
 			(uint64_t)(rate * (double)arguments->request_size));
 	histogram_report(load->histograms, report);
 	histogram_report_buckets(load->histograms, report);
-	if (arguments->json)
+	if (arguments->common.json)
 		json_print(report);
 	else
 		print_report(report);
@@ -164,14 +179,14 @@ static void report_load(const struct load *load, uint64_t elapsed)
 /* Ends the session, which waits for the last requests. */
 static int run_load(struct load *load, struct host *host, struct slot *slots, uint8_t *data)
 {
-	const struct arguments *arguments = load->arguments;
+	const struct bench_arguments *arguments = load->arguments;
 	unsigned workers = host_worker_count(host);
 	uint64_t start;
 	uint64_t elapsed;
 	int status;
 
 	interrupt_catch();
-	for (unsigned i = 0; i < arguments->count; i++)
+	for (unsigned i = 0; i < arguments->depth; i++)
 		start_slot(load, &slots[i], i, data + i * arguments->request_size);
 	start = clock_now();
 	while ((elapsed = clock_now() - start) < arguments->duration && !load->over &&
@@ -190,8 +205,9 @@ static int run_load(struct load *load, struct host *host, struct slot *slots, ui
 	return status;
 }
 
-static int run(struct arguments *arguments)
+static int run(struct arguments *common)
 {
+	struct bench_arguments *arguments = container_of(common, struct bench_arguments, common);
 	struct load load = { .arguments = arguments };
 	struct choice choice = { .need = NEEDS_DISK };
 	struct slot *slots;
@@ -199,21 +215,21 @@ static int run(struct arguments *arguments)
 	uint8_t *data;
 	int status;
 
-	arguments->count = arguments->count ? arguments->count : 32;
-	if (!arguments->request_size || arguments->request_size > MAX_MEMORY / arguments->count) {
+	arguments->depth = arguments->depth ? arguments->depth : 32;
+	if (!arguments->request_size || arguments->request_size > MAX_MEMORY / arguments->depth) {
 		log_line(LOG_ERR, "--size times --depth must be between 1 byte and 1 GiB");
 		return EXIT_USAGE;
 	}
-	arguments->host.read_only |= !arguments->destroys;
-	status = session_connect_one(arguments, &choice);
+	arguments->common.host.read_only |= !arguments->destroys;
+	status = session_connect_one(common, &choice);
 	if (status)
 		return status;
 	host = choice.host;
 	load.ns = choice.ns;
 	load.places = host_ns_size(load.ns) / arguments->request_size;
 	load.histograms = calloc(host_worker_count(host), sizeof(*load.histograms));
-	slots = calloc(arguments->count, sizeof(*slots));
-	data = calloc(arguments->count, arguments->request_size);
+	slots = calloc(arguments->depth, sizeof(*slots));
+	data = calloc(arguments->depth, arguments->request_size);
 	if (load.places && load.histograms && slots && data) {
 		status = run_load(&load, host, slots, data);
 	} else {
@@ -227,6 +243,14 @@ static int run(struct arguments *arguments)
 	return status;
 }
 
+static void set_defaults(struct arguments *arguments)
+{
+	struct bench_arguments *own = container_of(arguments, struct bench_arguments, common);
+
+	own->request_size = 4 * KIB;
+	own->duration = 5 * SECOND;
+}
+
 const struct cli_command bench_command = {
 	.name = "bench",
 	.operands = "TARGET...",
@@ -236,5 +260,7 @@ const struct cli_command bench_command = {
 	.connects = true,
 	.reports = true,
 	.options = options,
+	.arguments_size = sizeof(struct bench_arguments),
+	.set_defaults = set_defaults,
 	.run = run,
 };

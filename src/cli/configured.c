@@ -1,14 +1,14 @@
-/* Without a TARGET: finding and reading the files that 'nvme connect-all' would. */
+#include "cli/configured.h"
+
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "cli/log.h"
 #include "cli/process.h"
-#include "cli/session.h"
 #include "options/identity.h"
 #include "options/security.h"
+#include "report/log.h"
 #include "util/text_file.h"
 
 /* Entries point at these. */

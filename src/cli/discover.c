@@ -2,10 +2,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "cli/log.h"
-#include "cli/output.h"
 #include "cli/session.h"
+#include "cli/table.h"
+#include "cli/targets.h"
 #include "host/admin.h"
+#include "report/json.h"
+#include "report/log.h"
 
 static void add_record(json_object *records, const struct discovery_entry *entry)
 {

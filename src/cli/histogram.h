@@ -1,7 +1,7 @@
 /* Latencies, to within a few percent, in fixed space. */
 #pragma once
 
-#include "cli/output.h"
+#include "report/json.h"
 
 #define HISTOGRAM_STEPS 16 /* in each power of two */
 

@@ -6,9 +6,20 @@
 #include <uuid.h>
 
 #include "auth/chap.h"
-#include "cli/cli.h"
-#include "cli/log.h"
+#include "cli/arguments.h"
 #include "options/identity.h"
+#include "report/log.h"
+
+struct key_arguments {
+	struct arguments common;
+	struct key key;
+	unsigned hmac;
+	unsigned key_length;
+	unsigned identity_version;
+	bool compat;
+};
+
+#define KEY_ARGUMENT(field) offsetof(struct key_arguments, field)
 
 static int parse_hex_secret(const char *value, void *field, struct error *error)
 {
@@ -55,7 +66,7 @@ static int print_key(enum key_kind kind, const struct key *key)
 	return 0;
 }
 
-static int settle_hostnqn(struct arguments *arguments)
+static int fill_in_hostnqn(struct arguments *arguments)
 {
 	struct error error;
 	struct text origin;
@@ -75,10 +86,11 @@ static int gen_hostnqn(struct arguments *arguments)
 
 static int gen_tls_key(struct arguments *arguments)
 {
-	struct key *key = &arguments->key;
+	struct key_arguments *own = container_of(arguments, struct key_arguments, common);
+	struct key *key = &own->key;
 	int status;
 
-	key->transform = arguments->hmac ? arguments->hmac : HASH_SHA256;
+	key->transform = own->hmac ? own->hmac : HASH_SHA256;
 	if (key->transform > HASH_SHA384)
 		return refuse("--hmac must be 1 or 2");
 	status = fill_key(key, hash_size(key->transform));
@@ -87,40 +99,41 @@ static int gen_tls_key(struct arguments *arguments)
 
 static int gen_dhchap_key(struct arguments *arguments)
 {
-	size_t length = arguments->key_length ? arguments->key_length
-					      : hash_size(MAX(arguments->hmac, HASH_SHA256));
+	struct key_arguments *own = container_of(arguments, struct key_arguments, common);
+	size_t length = own->key_length ? own->key_length : hash_size(MAX(own->hmac, HASH_SHA256));
 	struct key transformed;
 	int status;
 
-	if (arguments->hmac > HASH_SHA512)
+	if (own->hmac > HASH_SHA512)
 		return refuse("--hmac must be from 0 to 3");
-	if (length < 32 || length % 16 || (arguments->hmac && length != hash_size(arguments->hmac)))
+	if (length < 32 || length % 16 || (own->hmac && length != hash_size(own->hmac)))
 		return refuse(
 			"--key-length must be 32, 48 or 64, and that of --hmac if there is one");
-	arguments->key.transform = arguments->hmac;
-	status = fill_key(&arguments->key, length);
-	if (!status && arguments->hmac)
-		status = settle_hostnqn(arguments);
+	own->key.transform = own->hmac;
+	status = fill_key(&own->key, length);
+	if (!status && own->hmac)
+		status = fill_in_hostnqn(arguments);
 	if (status)
 		return status;
-	if (!chap_transform(&arguments->key, arguments->host.hostnqn, &transformed))
+	if (!chap_transform(&own->key, arguments->host.hostnqn, &transformed))
 		return EXIT_FAILURE;
 	return print_key(KEY_DHCHAP, &transformed);
 }
 
 static int print_identity(struct arguments *arguments, const struct key *key)
 {
+	const struct key_arguments *own = container_of(arguments, struct key_arguments, common);
 	struct psk_recipe recipe = {
 		.hostnqn = arguments->host.hostnqn,
 		.subnqn = arguments->parts.nqn,
-		.version = arguments->identity_version,
-		.derivation = arguments->compat ? DERIVATION_COMPAT : DERIVATION_RFC8446,
+		.version = own->identity_version,
+		.derivation = own->compat ? DERIVATION_COMPAT : DERIVATION_RFC8446,
 		.hash = psk_natural_hash(key),
 	};
 	struct key retained;
 	struct tls_psk psk;
 	int status = recipe.version > 1 ? refuse("--identity must be 0 or 1")
-					: settle_hostnqn(arguments);
+					: fill_in_hostnqn(arguments);
 
 	if (status)
 		return status;
@@ -149,20 +162,21 @@ static int check_key(struct arguments *arguments)
 
 /* clang-format off */
 static const struct option_spec gen_tls_options[] = {
-	{ "hmac", 'm', "N", "1 for SHA-256, 2 for SHA-384 (1)", parse_small, ARGUMENT(hmac) },
+	{ "hmac", 'm', "N", "1 for SHA-256, 2 for SHA-384 (1)",
+	  parse_small, KEY_ARGUMENT(hmac) },
 	{ "secret", 's', SECRET, "in hexadecimal; random without it",
-	  parse_hex_secret, ARGUMENT(key) },
+	  parse_hex_secret, KEY_ARGUMENT(key) },
 	{ 0 },
 };
 
 static const struct option_spec gen_dhchap_options[] = {
 	{ "hmac", 'm', "N", "0 for none; 1, 2, 3 for SHA-256, 384, 512",
-	  parse_small, ARGUMENT(hmac) },
-	{ "key-length", 'l', "N", "32, 48 or 64 bytes", parse_small, ARGUMENT(key_length) },
+	  parse_small, KEY_ARGUMENT(hmac) },
+	{ "key-length", 'l', "N", "32, 48 or 64 bytes", parse_small, KEY_ARGUMENT(key_length) },
 	{ "nqn", 'n', "NQN", "whose key it is; ours without it",
 	  parse_hostnqn, ARGUMENT(host.hostnqn) },
 	{ "secret", 's', SECRET, "in hexadecimal; random without it",
-	  parse_hex_secret, ARGUMENT(key) },
+	  parse_hex_secret, KEY_ARGUMENT(key) },
 	{ 0 },
 };
 
@@ -174,9 +188,9 @@ static const struct option_spec check_tls_options[] = {
 	{ "hostnqn", 'n', "NQN", "and this host; ours without it",
 	  parse_hostnqn, ARGUMENT(host.hostnqn) },
 	{ "identity", 'I', "N", "the identity's version, 0 or 1 (0)",
-	  parse_small, ARGUMENT(identity_version) },
+	  parse_small, KEY_ARGUMENT(identity_version) },
 	{ "compat", 'C', NULL, "derive as nvme-cli up to 2.15 does",
-	  parse_switch, ARGUMENT(compat) },
+	  parse_switch, KEY_ARGUMENT(compat) },
 	{ 0 },
 };
 
@@ -201,6 +215,7 @@ const struct cli_command gen_tls_key_command = {
 	.summary = "Make a key for TLS",
 	.example = "> tls.key",
 	.options = gen_tls_options,
+	.arguments_size = sizeof(struct key_arguments),
 	.run = gen_tls_key,
 };
 
@@ -210,6 +225,7 @@ const struct cli_command check_tls_key_command = {
 	.summary = "Check a key for TLS, or print its identity",
 	.example = "--keydata @tls.key",
 	.options = check_tls_options,
+	.arguments_size = sizeof(struct key_arguments),
 	.run = check_key,
 };
 
@@ -219,6 +235,7 @@ const struct cli_command gen_dhchap_key_command = {
 	.summary = "Make a secret for DH-HMAC-CHAP",
 	.example = "> host.key",
 	.options = gen_dhchap_options,
+	.arguments_size = sizeof(struct key_arguments),
 	.run = gen_dhchap_key,
 };
 
@@ -228,5 +245,6 @@ const struct cli_command check_dhchap_key_command = {
 	.summary = "Check a secret for DH-HMAC-CHAP",
 	.example = "--key @host.key",
 	.options = check_dhchap_options,
+	.arguments_size = sizeof(struct key_arguments),
 	.run = check_key,
 };

@@ -1,8 +1,9 @@
 #include <limits.h>
 
-#include "cli/log.h"
-#include "cli/report.h"
+#include "cli/listing.h"
 #include "cli/session.h"
+#include "report/log.h"
+#include "report/status.h"
 
 static int run(struct arguments *arguments)
 {

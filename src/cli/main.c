@@ -5,95 +5,12 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "cli/cli.h"
-#include "cli/log.h"
+#include "cli/arguments.h"
+#include "cli/mount/options.h"
+#include "cli/narrate.h"
 #include "cli/process.h"
-#include "cli/session.h"
+#include "report/log.h"
 #include "trace/trace.h"
-
-static const struct cli_command *const commands[] = {
-	&mount_command,
-	&umount_command,
-	&status_command,
-	&rescan_command,
-	&run_command,
-	&discover_command,
-	&list_command,
-	&doctor_command,
-	&ping_command,
-	&bench_command,
-	&copy_command,
-	&id_ctrl_command,
-	&id_ns_command,
-	&smart_log_command,
-	&error_log_command,
-	&ana_log_command,
-	&get_log_command,
-	&admin_passthru_command,
-	&resv_register_command,
-	&resv_acquire_command,
-	&resv_release_command,
-	&resv_report_command,
-	&gen_hostnqn_command,
-	&gen_tls_key_command,
-	&check_tls_key_command,
-	&gen_dhchap_key_command,
-	&check_dhchap_key_command,
-};
-
-static void print_overview(FILE *out)
-{
-	fputs("Usage: nvmefuse COMMAND [OPTION]... [OPERAND]...\n"
-	      "Shows remote NVMe namespaces as files, without root.\n\n",
-	      out);
-	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
-		fprintf(out, "  %-18s%s\n", commands[i]->name, commands[i]->summary);
-	fputs("\nA TARGET is HOST[:PORT], or nvme+tcp://HOST[:PORT][/SUBNQN[/NSID]].\n"
-	      "See 'nvmefuse COMMAND --help' and nvmefuse(1).\n",
-	      out);
-}
-
-static const struct cli_command *find_command(const char *name)
-{
-	for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
-		if (strcmp(commands[i]->name, name) == 0)
-			return commands[i];
-	}
-	return NULL;
-}
-
-/* How many letters must be added, dropped or changed. @name is short. */
-static size_t distance(const char *typed, const char *name)
-{
-	size_t length = strlen(name);
-	size_t row[32];
-
-	for (size_t i = 0; i <= length; i++)
-		row[i] = i;
-	for (; *typed; typed++) {
-		size_t diagonal = row[0]++;
-
-		for (size_t i = 1; i <= length; i++) {
-			size_t changed = diagonal + (*typed != name[i - 1]);
-
-			diagonal = row[i];
-			row[i] = MIN(changed, MIN(row[i], row[i - 1]) + 1);
-		}
-	}
-	return row[length];
-}
-
-/* NULL if no command is near. */
-static const char *nearest_command(const char *typed)
-{
-	const char *nearest = commands[0]->name;
-
-	for (size_t i = 1; i < ARRAY_SIZE(commands); i++) {
-		if (distance(typed, commands[i]->name) < distance(typed, nearest))
-			nearest = commands[i]->name;
-	}
-	return distance(typed, nearest) <= 2 ? nearest : NULL;
-}
 
 static int unknown_command(const char *typed)
 {
@@ -147,11 +64,15 @@ static int run_without_command(int argc, char **argv)
 
 static bool needs_value(const struct cli_command *command, const char *word)
 {
-	struct arguments scratch = { .command = command };
+	struct arguments *scratch = strncmp(word, "--", 2) == 0 ? arguments_new(command) : NULL;
 	struct error error;
+	int rc;
 
-	return strncmp(word, "--", 2) == 0 &&
-	       apply_named_option(&scratch, word + 2, NULL, &error) == -EINVAL;
+	if (!scratch)
+		return false;
+	rc = apply_named_option(scratch, word + 2, NULL, &error);
+	arguments_free(scratch);
+	return rc == -EINVAL;
 }
 
 /* Where the command is, or 0. Options may come first, and a value may be named like a command. */
@@ -173,15 +94,16 @@ static int locate_command(int argc, char **argv)
 }
 
 /* The command's name stays where it is, so the parser shows whether it is the first operand. */
-static int parse_around(const char *name, int argc, char **argv, struct arguments *arguments)
+static int parse_around(struct arguments *arguments, const char *name, int argc, char **argv)
 {
-	const struct cli_command *command = find_command(name);
+	const struct cli_command *command = arguments->command;
 	struct cli_command with_name = *command;
 	int status;
 
 	with_name.min_operands++;
 	with_name.max_operands += with_name.max_operands < INT_MAX;
-	status = parse_arguments(&with_name, argc, argv, arguments);
+	arguments->command = &with_name;
+	status = parse_arguments(arguments, argc, argv);
 	arguments->command = command;
 	if (status)
 		return status;
@@ -221,7 +143,7 @@ static int run_traced(struct arguments *arguments)
 	return options->trace && trace_close(options->trace, &error) ? fail(&error) : status;
 }
 
-/* @status is that of parsing. */
+/* @status is that of parsing. Frees @arguments. */
 static int run(struct arguments *arguments, int status)
 {
 	if (!status) {
@@ -230,8 +152,7 @@ static int run(struct arguments *arguments, int status)
 			process_prepare(&arguments->host);
 		status = run_traced(arguments);
 	}
-	keyring_clear(&arguments->host.security.keys);
-	setup_clear(&arguments->setup);
+	arguments_free(arguments);
 	if ((fflush(stdout) != 0 || ferror(stdout)) && !status) {
 		log_line(LOG_ERR, "cannot write the output: %s", strerror(errno));
 		return EXIT_FAILURE;
@@ -246,30 +167,32 @@ static bool is_from_mount8(int argc, char **argv)
 	       !is_version(argv[1]);
 }
 
-static int run_for_mount8(int argc, char **argv)
+static int parse_for_mount8(struct arguments *arguments, int argc, char **argv)
 {
 	int skipped = strcmp(argv[1], NO_SOURCE) == 0;
-	struct arguments arguments;
-	int status = parse_arguments(&mount_command, argc - skipped, argv + skipped, &arguments);
 
-	arguments.for_mount8 = true;
-	return run(&arguments, status);
+	mount_arguments_of(arguments)->for_mount8 = true;
+	return parse_arguments(arguments, argc - skipped, argv + skipped);
 }
 
 int main(int argc, char **argv)
 {
 	int place = locate_command(argc, argv);
-	const struct cli_command *command = place ? find_command(argv[place]) : NULL;
-	struct arguments arguments;
+	const struct cli_command *command = place ? find_command(argv[place]) : &mount_command;
+	struct arguments *arguments;
 
 	/* A copy from or to a closed descriptor has to fail. */
 	open_standard_descriptors(command == &copy_command ? O_PATH : O_RDWR);
 	/* If our parent left it ignored, the kernel would throw our children's statuses away. */
 	signal(SIGCHLD, SIG_DFL);
+	if (!place && !is_from_mount8(argc, argv))
+		return run_without_command(argc, argv);
+	arguments = arguments_new(command);
+	if (!arguments)
+		return fail_for_memory();
 	if (place == 1)
-		return run(&arguments, parse_arguments(command, argc - 1, argv + 1, &arguments));
+		return run(arguments, parse_arguments(arguments, argc - 1, argv + 1));
 	if (place)
-		return run(&arguments, parse_around(argv[place], argc, argv, &arguments));
-	return is_from_mount8(argc, argv) ? run_for_mount8(argc, argv)
-					  : run_without_command(argc, argv);
+		return run(arguments, parse_around(arguments, argv[place], argc, argv));
+	return run(arguments, parse_for_mount8(arguments, argc, argv));
 }

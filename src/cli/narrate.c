@@ -1,8 +1,9 @@
-/* -v and -vv: each step of connecting, and each command, in words. */
-#include "cli/log.h"
-#include "cli/session.h"
+#include "cli/narrate.h"
+
+#include "host/admin.h"
 #include "nvme/describe.h"
 #include "nvme/status.h"
+#include "report/log.h"
 
 static void tell_step(const char *address, unsigned qid, enum connection_step step)
 {

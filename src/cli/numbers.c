@@ -1,8 +1,9 @@
-/* Parsers for options whose field is a uint64_t. */
+#include "cli/numbers.h"
+
 #include <ctype.h>
 #include <stdlib.h>
 
-#include "cli/cli.h"
+#include "util/text.h"
 
 static int parse_up_to(const char *value, uint64_t max, uint64_t *field, struct error *error)
 {

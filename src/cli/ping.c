@@ -5,14 +5,23 @@
 
 #include "cli/histogram.h"
 #include "cli/interrupt.h"
-#include "cli/log.h"
+#include "cli/numbers.h"
 #include "cli/session.h"
 #include "host/admin.h"
+#include "report/log.h"
+
+struct ping_arguments {
+	struct arguments common;
+	uint64_t count; /* 0 for no end */
+	uint64_t interval;
+};
+
+#define PING_ARGUMENT(field) offsetof(struct ping_arguments, field)
 
 /* clang-format off */
 static const struct option_spec options[] = {
-	{ "count", 'c', "N", "stop after this many", parse_u32, ARGUMENT(count) },
-	{ "interval", 'i', "SECONDS", "between two (1)", parse_seconds, ARGUMENT(interval) },
+	{ "count", 'c', "N", "stop after this many", parse_u32, PING_ARGUMENT(count) },
+	{ "interval", 'i', "SECONDS", "between two (1)", parse_seconds, PING_ARGUMENT(interval) },
 	{ 0 },
 };
 /* clang-format on */
@@ -103,6 +112,7 @@ static int summarise(const struct pingers *pingers, bool as_json)
 
 static int run(struct arguments *arguments)
 {
+	const struct ping_arguments *own = container_of(arguments, struct ping_arguments, common);
 	struct pingers pingers = { 0 };
 	int status = session_connect(arguments, arguments->operand_count, &pingers.host);
 	struct host_snapshot *snapshot;
@@ -121,11 +131,16 @@ static int run(struct arguments *arguments)
 		start = clock_now();
 		for (size_t i = 0; i < pingers.count; i++)
 			ping_once(pingers.host, &pingers.list[i], arguments->json);
-	} while (++round != arguments->count && sleep_until(start + arguments->interval));
+	} while (++round != own->count && sleep_until(start + own->interval));
 	status = summarise(&pingers, arguments->json);
 	free(pingers.list);
 	host_snapshot_free(snapshot);
 	return session_end(pingers.host, status);
+}
+
+static void set_defaults(struct arguments *arguments)
+{
+	container_of(arguments, struct ping_arguments, common)->interval = SECOND;
 }
 
 const struct cli_command ping_command = {
@@ -137,5 +152,7 @@ const struct cli_command ping_command = {
 	.connects = true,
 	.reports = true,
 	.options = options,
+	.arguments_size = sizeof(struct ping_arguments),
+	.set_defaults = set_defaults,
 	.run = run,
 };

@@ -2,7 +2,8 @@
 
 #include <stdlib.h>
 
-#include "cli/log.h"
+#include "cli/targets.h"
+#include "report/log.h"
 
 int session_create(struct arguments *arguments, struct host **host)
 {

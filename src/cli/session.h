@@ -1,7 +1,7 @@
 /* The host that one run of a command uses. */
 #pragma once
 
-#include "cli/cli.h"
+#include "cli/arguments.h"
 #include "host/io.h"
 #include "host/snapshot.h"
 
@@ -39,6 +39,3 @@ int session_connect_one(struct arguments *arguments, struct choice *choice);
 /* A host with other options than the arguments', which speaks only with --verbose. */
 int session_create_quiet(const struct arguments *arguments, struct options *options,
 			 struct host **host, struct error *error);
-
-/* narrate.c */
-void narrate(struct connection_options *options, unsigned verbosity);

@@ -1,7 +1,8 @@
-/* The TARGETs of a command: its operands, -t, -a, -s and -n, or the configuration files. */
+#include "cli/targets.h"
+
 #include <stdlib.h>
 
-#include "cli/cli.h"
+#include "cli/configured.h"
 
 int parse_target(const struct arguments *arguments, const char *text, struct target *target)
 {

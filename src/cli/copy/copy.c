@@ -9,18 +9,25 @@
 #include <unistd.h>
 
 #include "cli/interrupt.h"
-#include "cli/log.h"
-#include "cli/output.h"
+#include "report/json.h"
+#include "report/log.h"
 
 #define RING 32
 #define JSON_IN_DATA "--json and the data cannot share standard output"
 
+struct copy_arguments {
+	struct arguments common;
+	bool verify;
+};
+
 static const struct option_spec options[] = {
-	{ "verify", 0, NULL, "read the destination back", parse_switch, ARGUMENT(verify) },
+	{ "verify", 0, NULL, "read the destination back", parse_switch,
+	  offsetof(struct copy_arguments, verify) },
 	{ 0 },
 };
 
 struct copy {
+	bool verify;
 	struct end source;
 	struct end destination;
 	struct chunk ring[RING];
@@ -237,14 +244,14 @@ static void report(const struct copy *copy, const struct arguments *arguments, u
 
 	if (!arguments->json) {
 		fprintf(stderr, "%s copied%s in %.1f s, %s/s\n", text_size(copy->done).string,
-			arguments->verify ? " and verified" : "", in_seconds(elapsed),
+			copy->verify ? " and verified" : "", in_seconds(elapsed),
 			text_size((uint64_t)((double)copy->done / in_seconds(elapsed))).string);
 		return;
 	}
 	object = json_object_new_object();
 	json_add_number(object, "bytes", copy->done);
 	json_add_number(object, "time_ns", elapsed);
-	json_add_bool(object, "verified", arguments->verify);
+	json_add_bool(object, "verified", copy->verify);
 	json_print(object);
 	json_object_put(object);
 }
@@ -261,7 +268,7 @@ static bool is_standard_output(const struct end *end)
 
 static const char *misuse_of_ends(const struct copy *copy, const struct arguments *arguments)
 {
-	if (arguments->verify && copy->destination.is_stream)
+	if (copy->verify && copy->destination.is_stream)
 		return "--verify cannot read a pipe back";
 	if (arguments->json && is_standard_output(&copy->destination))
 		return JSON_IN_DATA;
@@ -272,13 +279,13 @@ static const char *misuse_of_ends(const struct copy *copy, const struct argument
 
 static int prepare(struct copy *copy, struct arguments *arguments, uint8_t *memory)
 {
-	int status = end_open(arguments, 0, &copy->source);
+	int status = end_open(arguments, 0, copy->verify, &copy->source);
 	const char *complaint;
 	bool needs_checksums;
 	uint64_t most;
 
 	if (!status)
-		status = end_open(arguments, 1, &copy->destination);
+		status = end_open(arguments, 1, copy->verify, &copy->destination);
 	if (status)
 		return status;
 	complaint = misuse_of_ends(copy, arguments);
@@ -287,8 +294,8 @@ static int prepare(struct copy *copy, struct arguments *arguments, uint8_t *memo
 		return EXIT_USAGE;
 	}
 	copy->rereads_source =
-		arguments->verify ? !copy->source.is_stream : end_may_change_unseen(&copy->source);
-	needs_checksums = arguments->verify || copy->rereads_source;
+		copy->verify ? !copy->source.is_stream : end_may_change_unseen(&copy->source);
+	needs_checksums = copy->verify || copy->rereads_source;
 	/* One end is a namespace, so one size is known. */
 	most = MIN(copy->source.size, copy->destination.size);
 	if (needs_checksums)
@@ -327,6 +334,7 @@ static int run(struct arguments *arguments)
 		return EXIT_USAGE;
 	}
 	memory = aligned_alloc(4 * KIB, RING * CHUNK_SIZE);
+	copy.verify = container_of(arguments, struct copy_arguments, common)->verify;
 	status = prepare(&copy, arguments, memory);
 	interrupt_catch();
 	signal(SIGPIPE, SIG_IGN);
@@ -353,5 +361,6 @@ const struct cli_command copy_command = {
 	.connects = true,
 	.reports = true,
 	.options = options,
+	.arguments_size = sizeof(struct copy_arguments),
 	.run = run,
 };

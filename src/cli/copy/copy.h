@@ -4,7 +4,8 @@
 #include <semaphore.h>
 #include <sys/stat.h>
 
-#include "cli/cli.h"
+#include "cli/arguments.h"
+#include "host/host.h"
 
 #define CHUNK_SIZE (512 * KIB)
 #define UNKNOWN_SIZE UINT64_MAX
@@ -40,7 +41,7 @@ struct chunk {
 };
 
 /* end.c. These return an exit status. Opening changes no file; closing removes an unused one. */
-int end_open(struct arguments *arguments, int operand, struct end *end);
+int end_open(struct arguments *arguments, int operand, bool will_verify, struct end *end);
 int end_close(struct end *end, int status);
 
 /* A read from a stream shortens the chunk at its end. */

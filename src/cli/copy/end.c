@@ -6,8 +6,9 @@
 #include "api/api.h"
 #include "cli/copy/copy.h"
 #include "cli/interrupt.h"
-#include "cli/log.h"
 #include "cli/session.h"
+#include "cli/targets.h"
+#include "report/log.h"
 
 /* After a signal, for what is in flight. */
 #define INTERRUPTED_PATIENCE (2 * SECOND)
@@ -71,7 +72,7 @@ static void measure(struct end *end, bool is_destination, bool is_standard)
 		end->size = length - MIN(end->start, length);
 }
 
-int end_open(struct arguments *arguments, int operand, struct end *end)
+int end_open(struct arguments *arguments, int operand, bool will_verify, struct end *end)
 {
 	const char *path = arguments->operands[operand];
 	bool standard = strcmp(path, "-") == 0;
@@ -79,7 +80,7 @@ int end_open(struct arguments *arguments, int operand, struct end *end)
 	*end = (struct end){ .name = text_escape(path),
 			     .fd = -1,
 			     .size = UNKNOWN_SIZE,
-			     .will_verify = arguments->verify };
+			     .will_verify = will_verify };
 	if (strstr(path, "://"))
 		return open_namespace(arguments, path, end);
 	if (standard)

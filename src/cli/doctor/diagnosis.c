@@ -66,8 +66,8 @@ static void print_check(enum verdict verdict, const char *name, uint64_t time, c
 	fflush(stdout);
 }
 
-void diagnosis_add(struct diagnosis *diagnosis, enum verdict verdict, const char *name, uint64_t time,
-	       const char *format, ...)
+void diagnosis_add(struct diagnosis *diagnosis, enum verdict verdict, const char *name,
+		   uint64_t time, const char *format, ...)
 {
 	static const char *const results[] = { "ok", "note", "failed" };
 	json_object *check = json_append_object(diagnosis->checks);

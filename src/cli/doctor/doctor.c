@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "cli/session.h"
+#include "cli/targets.h"
 #include "host/admin.h"
 
 #define MAX_VISITS 256

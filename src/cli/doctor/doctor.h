@@ -1,8 +1,9 @@
 /* The doctor command. Its findings are gathered as JSON, and printed as each one is made. */
 #pragma once
 
-#include "cli/cli.h"
-#include "cli/output.h"
+#include "cli/arguments.h"
+#include "host/host.h"
+#include "report/json.h"
 
 enum verdict {
 	VERDICT_OK,

@@ -5,21 +5,22 @@
 
 /* clang-format off */
 static const struct option_spec options[] = {
-	{ "opcode", 'O', "N", "which also says how data moves", parse_u8, ARGUMENT(opcode) },
+	{ "opcode", 'O', "N", "which also says how data moves",
+	  parse_u8, INSPECT_ARGUMENT(opcode) },
 	NAMESPACE_OPTION,
-	{ "data-len", 'l', "BYTES", "of its data", parse_u32, ARGUMENT(data_length) },
+	{ "data-len", 'l', "BYTES", "of its data", parse_u32, INSPECT_ARGUMENT(data_length) },
 	{ "input-file", 'i', "FILE", "the data to send; else standard input",
-	  parse_string, ARGUMENT(input_file) },
-	{ "read", 'r', NULL, "it receives data", parse_switch, ARGUMENT(reads) },
-	{ "write", 'w', NULL, "it sends data", parse_switch, ARGUMENT(destroys) },
-	{ "cdw2", '2', "N", "dword 2", parse_u32, ARGUMENT(dwords[2]) },
-	{ "cdw3", '3', "N", "dword 3", parse_u32, ARGUMENT(dwords[3]) },
-	{ "cdw10", '4', "N", "dword 10", parse_u32, ARGUMENT(dwords[10]) },
-	{ "cdw11", '5', "N", "dword 11", parse_u32, ARGUMENT(dwords[11]) },
-	{ "cdw12", '6', "N", "dword 12", parse_u32, ARGUMENT(dwords[12]) },
-	{ "cdw13", '7', "N", "dword 13", parse_u32, ARGUMENT(dwords[13]) },
-	{ "cdw14", '8', "N", "dword 14", parse_u32, ARGUMENT(dwords[14]) },
-	{ "cdw15", '9', "N", "dword 15", parse_u32, ARGUMENT(dwords[15]) },
+	  parse_string, INSPECT_ARGUMENT(input_file) },
+	{ "read", 'r', NULL, "it receives data", parse_switch, INSPECT_ARGUMENT(reads) },
+	{ "write", 'w', NULL, "it sends data", parse_switch, INSPECT_ARGUMENT(writes) },
+	{ "cdw2", '2', "N", "dword 2", parse_u32, INSPECT_ARGUMENT(dwords[2]) },
+	{ "cdw3", '3', "N", "dword 3", parse_u32, INSPECT_ARGUMENT(dwords[3]) },
+	{ "cdw10", '4', "N", "dword 10", parse_u32, INSPECT_ARGUMENT(dwords[10]) },
+	{ "cdw11", '5', "N", "dword 11", parse_u32, INSPECT_ARGUMENT(dwords[11]) },
+	{ "cdw12", '6', "N", "dword 12", parse_u32, INSPECT_ARGUMENT(dwords[12]) },
+	{ "cdw13", '7', "N", "dword 13", parse_u32, INSPECT_ARGUMENT(dwords[13]) },
+	{ "cdw14", '8', "N", "dword 14", parse_u32, INSPECT_ARGUMENT(dwords[14]) },
+	{ "cdw15", '9', "N", "dword 15", parse_u32, INSPECT_ARGUMENT(dwords[15]) },
 	RAW_OPTION,
 	{ 0 },
 };
@@ -47,7 +48,7 @@ static bool only_looks(uint8_t opcode)
 
 static int ask(struct inspection *inspection)
 {
-	const struct arguments *arguments = inspection->arguments;
+	const struct inspect_arguments *arguments = inspection->arguments;
 	struct capsule capsule = { .length = (uint32_t)arguments->data_length };
 	le32 dwords[ARRAY_SIZE(arguments->dwords)];
 	bool sends;
@@ -60,10 +61,10 @@ static int ask(struct inspection *inspection)
 	capsule.sqe.nsid = htole32((uint32_t)arguments->nsid);
 	sends = sqe_direction(&capsule.sqe) == DATA_TO_CONTROLLER;
 	if (capsule.length > MAX_TRANSFER ||
-	    (capsule.length && (sends ? arguments->reads : arguments->destroys)))
+	    (capsule.length && (sends ? arguments->reads : arguments->writes)))
 		return error_set(&inspection->error, -EINVAL,
 				 "the data is over 1 MiB, or this opcode moves it the other way");
-	if (arguments->host.read_only && !only_looks(capsule.sqe.opcode))
+	if (arguments->common.host.read_only && !only_looks(capsule.sqe.opcode))
 		return error_set(&inspection->error, -EROFS,
 				 "--read-only allows only Identify, Get Log Page and Get Features");
 	capsule.data = malloc(capsule.length + 1);

@@ -110,7 +110,7 @@ static int ask_namespace(struct inspection *inspection)
 	/* The vendor's bytes, up to the first zero. */
 	array = json_add_array(inspection->report, "vs");
 	for (size_t at = VENDOR_SPECIFIC;
-	     inspection->arguments->json && at < sizeof(id) && bytes[at]; at++)
+	     inspection->arguments->common.json && at < sizeof(id) && bytes[at]; at++)
 		json_object_array_add(array, json_object_new_int(bytes[at]));
 	return 0;
 }

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <uuid.h>
 
-#include "cli/log.h"
 #include "cli/session.h"
+#include "report/log.h"
 
 #define HEX_PER_LINE 32
 
@@ -115,10 +115,11 @@ int inspect_admin(struct inspection *inspection, const struct sqe *sqe, void *da
 
 int inspect(struct arguments *arguments, bool needs_namespace, int (*ask)(struct inspection *))
 {
-	struct inspection inspection = { .arguments = arguments,
-					 .nsid = (uint32_t)arguments->nsid };
-	struct choice choice = { .need = needs_namespace && !arguments->nsid ? NEEDS_NAMESPACE
-									     : NEEDS_SUBSYSTEM };
+	const struct inspect_arguments *own =
+		container_of(arguments, struct inspect_arguments, common);
+	struct inspection inspection = { .arguments = own, .nsid = (uint32_t)own->nsid };
+	struct choice choice = { .need = needs_namespace && !own->nsid ? NEEDS_NAMESPACE
+								       : NEEDS_SUBSYSTEM };
 	int status = session_connect_one(arguments, &choice);
 
 	if (status)

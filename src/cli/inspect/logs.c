@@ -39,16 +39,17 @@ static const struct field group_fields[] = {
 static const struct option_spec smart_options[] = { NAMESPACE_OPTION, { 0 } };
 
 static const struct option_spec error_options[] = {
-	{ "log-entries", 'e', "N", "at most this many (64)", parse_u32, ARGUMENT(count) },
+	{ "log-entries", 'e', "N", "at most this many (64)",
+	  parse_u32, INSPECT_ARGUMENT(log_entries) },
 	{ 0 },
 };
 
 static const struct option_spec log_options[] = {
-	{ "log-id", 'i', "N", "the log", parse_u8, ARGUMENT(log_id) },
-	{ "log-len", 'l', "BYTES", "how much of it", parse_u32, ARGUMENT(data_length) },
-	{ "lpo", 'L', "BYTES", "from this offset", parse_u64, ARGUMENT(log_offset) },
-	{ "lsp", 's', "N", "its specific parameter", parse_u8, ARGUMENT(lsp) },
-	{ "rae", 'r', NULL, "retain the asynchronous event", parse_switch, ARGUMENT(rae) },
+	{ "log-id", 'i', "N", "the log", parse_u8, INSPECT_ARGUMENT(log_id) },
+	{ "log-len", 'l', "BYTES", "how much of it", parse_u32, INSPECT_ARGUMENT(data_length) },
+	{ "lpo", 'L', "BYTES", "from this offset", parse_u64, INSPECT_ARGUMENT(log_offset) },
+	{ "lsp", 's', "N", "its specific parameter", parse_u8, INSPECT_ARGUMENT(lsp) },
+	{ "rae", 'r', NULL, "retain the asynchronous event", parse_switch, INSPECT_ARGUMENT(rae) },
 	NAMESPACE_OPTION,
 	RAW_OPTION,
 	{ 0 },
@@ -114,7 +115,7 @@ static int ask_smart(struct inspection *inspection)
 /* As text, only the entries that are in use. */
 static int ask_errors(struct inspection *inspection)
 {
-	const struct arguments *arguments = inspection->arguments;
+	const struct inspect_arguments *arguments = inspection->arguments;
 	json_object *errors = json_add_array(inspection->report, "errors");
 	uint8_t log[256][ERROR_ENTRY_SIZE];
 	struct id_ctrl id;
@@ -123,13 +124,14 @@ static int ask_errors(struct inspection *inspection)
 
 	if (rc)
 		return rc;
-	count = MIN(arguments->count ? arguments->count : 64, ((uint8_t *)&id)[ELPE] + 1U);
+	count = MIN(arguments->log_entries ? arguments->log_entries : 64,
+		    ((uint8_t *)&id)[ELPE] + 1U);
 	rc = read_log(inspection, LID_ERRORS, log, count * ERROR_ENTRY_SIZE);
 	for (size_t i = 0; !rc && i < count; i++) {
-		if (arguments->json || little_endian(log[i], 8))
+		if (arguments->common.json || little_endian(log[i], 8))
 			add_fields(json_append_object(errors), error_fields, log[i]);
 	}
-	if (!arguments->json)
+	if (!arguments->common.json)
 		json_add_number(inspection->report, "entries", json_object_array_length(errors));
 	return rc;
 }
@@ -198,7 +200,7 @@ static int ask_ana(struct inspection *inspection)
 
 static int ask_any(struct inspection *inspection)
 {
-	const struct arguments *arguments = inspection->arguments;
+	const struct inspect_arguments *arguments = inspection->arguments;
 	size_t length = arguments->data_length;
 	uint8_t *log;
 	int rc;

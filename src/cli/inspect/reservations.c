@@ -10,33 +10,34 @@
 /* clang-format off */
 #define KEY_OPTIONS \
 	NAMESPACE_OPTION, \
-	{ "crkey", 'c', "N", "our current key", parse_u64, ARGUMENT(keys[0]) }, \
-	{ "iekey", 'i', NULL, "ignore the existing key", parse_switch, ARGUMENT(iekey) }
+	{ "crkey", 'c', "N", "our current key", parse_u64, INSPECT_ARGUMENT(keys[0]) }, \
+	{ "iekey", 'i', NULL, "ignore the existing key", parse_switch, INSPECT_ARGUMENT(iekey) }
 #define TYPE_OPTION \
-	{ "rtype", 't', "N", "the reservation's type, 1 to 6", parse_u8, ARGUMENT(rtype) }
+	{ "rtype", 't', "N", "the reservation's type, 1 to 6", parse_u8, INSPECT_ARGUMENT(rtype) }
 
 static const struct option_spec register_options[] = {
 	KEY_OPTIONS,
-	{ "nrkey", 'k', "N", "our new key", parse_u64, ARGUMENT(keys[1]) },
+	{ "nrkey", 'k', "N", "our new key", parse_u64, INSPECT_ARGUMENT(keys[1]) },
 	{ "rrega", 'r', "N", "0 register, 1 unregister, 2 replace",
-	  NULL, ARGUMENT(action), "0|1|2" },
+	  NULL, INSPECT_ARGUMENT(action), "0|1|2" },
 	{ "cptpl", 'p', "N", "through power loss: 2 clear, 3 persist",
-	  NULL, ARGUMENT(cptpl), "0|1|2|3" },
+	  NULL, INSPECT_ARGUMENT(cptpl), "0|1|2|3" },
 	{ 0 },
 };
 
 static const struct option_spec acquire_options[] = {
 	KEY_OPTIONS,
 	TYPE_OPTION,
-	{ "prkey", 'p', "N", "the key to preempt", parse_u64, ARGUMENT(keys[1]) },
-	{ "racqa", 'a', "N", "0 acquire, 1 preempt, 2 and abort", NULL, ARGUMENT(action), "0|1|2" },
+	{ "prkey", 'p', "N", "the key to preempt", parse_u64, INSPECT_ARGUMENT(keys[1]) },
+	{ "racqa", 'a', "N", "0 acquire, 1 preempt, 2 and abort",
+	  NULL, INSPECT_ARGUMENT(action), "0|1|2" },
 	{ 0 },
 };
 
 static const struct option_spec release_options[] = {
 	KEY_OPTIONS,
 	TYPE_OPTION,
-	{ "rrela", 'a', "N", "0 release, 1 clear", NULL, ARGUMENT(action), "0|1" },
+	{ "rrela", 'a', "N", "0 release, 1 clear", NULL, INSPECT_ARGUMENT(action), "0|1" },
 	{ 0 },
 };
 
@@ -58,7 +59,7 @@ static const struct field registrant_fields[] = {
 
 static int change(struct inspection *inspection, enum io_opcode opcode)
 {
-	const struct arguments *arguments = inspection->arguments;
+	const struct inspect_arguments *arguments = inspection->arguments;
 	le64 keys[] = { htole64(arguments->keys[0]), htole64(arguments->keys[1]) };
 	struct capsule capsule = { .data = keys,
 				   .length = opcode == OP_RESV_RELEASE ? sizeof(keys[0])
@@ -70,7 +71,7 @@ static int change(struct inspection *inspection, enum io_opcode opcode)
 		.cdw10 = htole32(arguments->action | (arguments->iekey ? IGNORE_KEY : 0) |
 				 (uint32_t)arguments->rtype << 8 | arguments->cptpl << 30),
 	};
-	if (arguments->host.read_only)
+	if (arguments->common.host.read_only)
 		return error_set(&inspection->error, -EROFS,
 				 "--read-only allows no change to a reservation");
 	json_add_string(inspection->report, "result", "success");

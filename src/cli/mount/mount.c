@@ -1,13 +1,14 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "cli/log.h"
-#include "cli/mount/background.h"
+#include "cli/listing.h"
 #include "cli/mount/mounting.h"
-#include "cli/report.h"
+#include "daemon/background.h"
+#include "report/log.h"
 
 static int run(struct arguments *arguments)
 {
+	const struct mount_arguments *own = mount_arguments_of(arguments);
 	struct server server = { 0 };
 	json_object *listing;
 	struct error error;
@@ -17,7 +18,7 @@ static int run(struct arguments *arguments)
 	if (status)
 		return status;
 	/* A container ends with its first process. */
-	if (!arguments->foreground && getpid() != 1) {
+	if (!own->foreground && getpid() != 1) {
 		ready = background_fork(&error);
 		if (ready < 0)
 			return fail(&error);
@@ -28,7 +29,7 @@ static int run(struct arguments *arguments)
 	server_hear_signals(&server, false);
 	if (arguments->json)
 		json_print(listing);
-	else if (!arguments->for_mount8)
+	else if (!own->for_mount8)
 		print_namespaces(listing);
 	json_object_put(listing);
 	fflush(stdout);
@@ -50,5 +51,7 @@ const struct cli_command mount_command = {
 	.mounts = true,
 	.reports = true,
 	.options = mount_options,
+	.arguments_size = sizeof(struct mount_arguments),
+	.set_defaults = mount_set_defaults,
 	.run = run,
 };

@@ -3,10 +3,11 @@
 #include <stdlib.h>
 #include <sys/prctl.h>
 
-#include "cli/log.h"
-#include "cli/report.h"
 #include "cli/session.h"
+#include "cli/targets.h"
 #include "fuse/fs.h"
+#include "report/log.h"
+#include "report/status.h"
 
 static bool name_one_namespace(const struct target *targets, size_t count)
 {
@@ -20,6 +21,7 @@ static bool name_one_namespace(const struct target *targets, size_t count)
 
 int mounting_check(struct arguments *arguments, struct server *server)
 {
+	const char *log_file = mount_arguments_of(arguments)->log_file;
 	int target_count = arguments->operand_count - 1;
 	const char *source = target_count ? arguments->operands[0] : arguments->parts.traddr;
 	struct mountpoint *mountpoint = &server->mountpoint;
@@ -44,7 +46,7 @@ int mounting_check(struct arguments *arguments, struct server *server)
 			 text_escape(mountpoint->path).string);
 		return EXIT_FAILURE;
 	}
-	return arguments->log_file && log_open_file(arguments->log_file, &error) ? fail(&error) : 0;
+	return log_file && log_open_file(log_file, &error) ? fail(&error) : 0;
 }
 
 static int check_namespaces(const json_object *report, bool may_be_empty, struct error *error)
@@ -70,6 +72,7 @@ static int check_namespaces(const json_object *report, bool may_be_empty, struct
 
 int mounting_start(struct arguments *arguments, struct server *server, json_object **listing)
 {
+	struct server_options options = mount_server_options(mount_arguments_of(arguments));
 	struct error error;
 	int status;
 
@@ -87,7 +90,7 @@ int mounting_start(struct arguments *arguments, struct server *server, json_obje
 		return server_end(server, fail_for_memory());
 	if (!check_namespaces(*listing, arguments->host.persistent && !server->mountpoint.is_file,
 			      &error) &&
-	    !server_start(server, arguments, &error))
+	    !server_start(server, &options, &error))
 		return 0;
 	json_object_put(*listing);
 	return server_end(server, fail(&error));

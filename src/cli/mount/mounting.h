@@ -2,8 +2,8 @@
 #pragma once
 
 #include "cli/mount/options.h"
-#include "cli/mount/server.h"
-#include "cli/output.h"
+#include "daemon/server.h"
+#include "report/json.h"
 
 /* Both return an exit status. This does all that can be refused without the network. */
 int mounting_check(struct arguments *arguments, struct server *server);

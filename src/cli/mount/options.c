@@ -2,8 +2,23 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
-#include "cli/cli.h"
+#define MOUNT_ARGUMENT(field) offsetof(struct mount_arguments, field)
+
+enum truncation {
+	TRUNCATION_MARKS,
+	TRUNCATION_ERASES
+};
+
+enum mount_flag {
+	FLAG_NOEXEC = 1 << 0,
+	FLAG_NOATIME = 1 << 1,
+	FLAG_SYNC = 1 << 2,
+	FLAG_DIRSYNC = 1 << 3,
+	FLAG_AUTO_UNMOUNT = 1 << 4,
+	FLAG_ALLOW_ROOT = 1 << 5
+};
 
 /*
  * Those that mount(8) acts on itself, or that make no difference here: no read changes an access
@@ -45,7 +60,8 @@ static const struct flag_option {
 	{ "allow_root", FLAG_ALLOW_ROOT, SETS },
 };
 
-struct text mount_flags_text(unsigned flags)
+/* As a list for libfuse. */
+static struct text flags_text(unsigned flags)
 {
 	struct text list = { 0 };
 	char *end = list.string;
@@ -81,8 +97,7 @@ static bool apply_flag(unsigned *flags, const char *name)
 	return false;
 }
 
-/* mount(8) passes rw unasked, so it only takes back an earlier option, and leaves nvme-cli's files.
- */
+/* mount(8) passes rw unasked, so it takes back only an earlier option, not nvme-cli's files. */
 static int apply_rw(struct arguments *arguments, struct error *error)
 {
 	char off[] = "off";
@@ -96,7 +111,7 @@ static int apply_one(struct arguments *arguments, char *option, struct error *er
 	const char *name = strsep(&option, "=");
 
 	if (!*name || is_among(name, implied) || strncasecmp(name, "x-", 2) == 0 ||
-	    apply_flag(&arguments->mount_flags, name))
+	    apply_flag(&mount_arguments_of(arguments)->flags, name))
 		return 0;
 	if (strcmp(name, "rw") == 0)
 		return apply_rw(arguments, error);
@@ -130,20 +145,44 @@ static int parse_umask(const char *value, void *field, struct error *error)
 
 /* clang-format off */
 const struct option_spec mount_options[] = {
-	{ "foreground", 'f', NULL, "stay in front", parse_switch, ARGUMENT(foreground) },
+	{ "foreground", 'f', NULL, "stay in front", parse_switch, MOUNT_ARGUMENT(foreground) },
 	{ "options", 'o', "LIST", "mount flags, and any of these long options",
 	  parse_mount_options, 0 },
-	{ "cache", 0, NULL, "use the page cache, write-through", parse_switch, ARGUMENT(cache) },
+	{ "cache", 0, NULL, "use the page cache, write-through",
+	  parse_switch, MOUNT_ARGUMENT(cache) },
 	{ "truncate", 0, "NAME", "mark, or erase all after the new end",
-	  NULL, ARGUMENT(truncation), "mark|erase" },
+	  NULL, MOUNT_ARGUMENT(truncation), "mark|erase" },
 	{ "allow-other", 0, NULL, "let other users in, as the modes allow",
-	  parse_switch, ARGUMENT(allow_other) },
-	{ "uid", 0, "N", "the files' owner", parse_id, ARGUMENT(uid) },
-	{ "gid", 0, "N", "the files' group", parse_id, ARGUMENT(gid) },
+	  parse_switch, MOUNT_ARGUMENT(allow_other) },
+	{ "uid", 0, "N", "the files' owner", parse_id, MOUNT_ARGUMENT(uid) },
+	{ "gid", 0, "N", "the files' group", parse_id, MOUNT_ARGUMENT(gid) },
 	{ "umask", 0, "OCTAL", "bits to clear in the files' mode (077)",
-	  parse_umask, ARGUMENT(umask) },
+	  parse_umask, MOUNT_ARGUMENT(umask) },
 	{ "log-file", 0, "FILE", "log there instead of to syslog",
-	  parse_string, ARGUMENT(log_file) },
+	  parse_string, MOUNT_ARGUMENT(log_file) },
 	{ 0 },
 };
 /* clang-format on */
+
+void mount_set_defaults(struct arguments *arguments)
+{
+	struct mount_arguments *own = mount_arguments_of(arguments);
+
+	own->uid = getuid();
+	own->gid = getgid();
+	own->umask = 077;
+}
+
+struct server_options mount_server_options(const struct mount_arguments *arguments)
+{
+	return (struct server_options){
+		.flags = flags_text(arguments->flags),
+		.cache = arguments->cache,
+		.truncation_erases = arguments->truncation == TRUNCATION_ERASES,
+		.allow_other = arguments->allow_other,
+		.allow_root = arguments->flags & FLAG_ALLOW_ROOT,
+		.uid = arguments->uid,
+		.gid = arguments->gid,
+		.umask = arguments->umask,
+	};
+}

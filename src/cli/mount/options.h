@@ -1,24 +1,32 @@
 /* The options of mounting. -o is as in fstab: the kernel's flags, and each of our long options. */
 #pragma once
 
-#include "options/option_table.h"
-#include "util/text.h"
+#include "cli/arguments.h"
+#include "daemon/server.h"
 
-enum truncation {
-	TRUNCATION_MARKS,
-	TRUNCATION_ERASES
+/* In fstab and df, in place of a TARGET. */
+#define NO_SOURCE "none"
+
+struct mount_arguments {
+	struct arguments common;
+	bool for_mount8; /* mount(8) has called us, and expects silence */
+	bool foreground;
+	const char *log_file;
+	bool cache;
+	unsigned truncation; /* an enum truncation */
+	bool allow_other;
+	unsigned uid;
+	unsigned gid;
+	unsigned umask;
+	unsigned flags; /* of enum mount_flag */
 };
 
-enum mount_flag {
-	FLAG_NOEXEC = 1 << 0,
-	FLAG_NOATIME = 1 << 1,
-	FLAG_SYNC = 1 << 2,
-	FLAG_DIRSYNC = 1 << 3,
-	FLAG_AUTO_UNMOUNT = 1 << 4,
-	FLAG_ALLOW_ROOT = 1 << 5
-};
+static inline struct mount_arguments *mount_arguments_of(struct arguments *arguments)
+{
+	return container_of(arguments, struct mount_arguments, common);
+}
 
 extern const struct option_spec mount_options[];
 
-/* The flags as a list for libfuse. */
-struct text mount_flags_text(unsigned flags);
+void mount_set_defaults(struct arguments *arguments);
+struct server_options mount_server_options(const struct mount_arguments *arguments);

@@ -1,9 +1,9 @@
 #include <stdlib.h>
 #include <sys/socket.h>
 
-#include "cli/cli.h"
-#include "cli/log.h"
-#include "cli/mount/control.h"
+#include "cli/arguments.h"
+#include "daemon/control.h"
+#include "report/log.h"
 
 static int run(struct arguments *arguments)
 {

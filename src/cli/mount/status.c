@@ -2,18 +2,28 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "cli/cli.h"
-#include "cli/log.h"
-#include "cli/mount/control.h"
-#include "cli/report.h"
+#include "cli/arguments.h"
+#include "cli/table.h"
+#include "daemon/control.h"
+#include "report/json.h"
+#include "report/log.h"
 
 #define ANSWER_TIMEOUT (5 * SECOND)
 
+struct status_arguments {
+	struct arguments common;
+	bool watch;
+	uint64_t interval;
+};
+
+#define STATUS_ARGUMENT(field) offsetof(struct status_arguments, field)
+
 /* clang-format off */
 static const struct option_spec options[] = {
-	{ "watch", 'w', NULL, "print rates until interrupted", parse_switch, ARGUMENT(watch) },
+	{ "watch", 'w', NULL, "print rates until interrupted",
+	  parse_switch, STATUS_ARGUMENT(watch) },
 	{ "interval", 0, "SECONDS", "between two reports of --watch (1)",
-	  parse_seconds, ARGUMENT(interval) },
+	  parse_seconds, STATUS_ARGUMENT(interval) },
 	{ 0 },
 };
 /* clang-format on */
@@ -155,10 +165,9 @@ static void print_rates(const json_object *report, const json_object *before)
 }
 
 /* Ends quietly with the mount. */
-static void watch(const struct arguments *arguments, json_object *before)
+static void watch(const struct arguments *arguments, uint64_t interval, json_object *before)
 {
-	struct timespec pause = { (time_t)(arguments->interval / SECOND),
-				  (long)(arguments->interval % SECOND) };
+	struct timespec pause = { (time_t)(interval / SECOND), (long)(interval % SECOND) };
 
 	while (before && fflush(stdout) == 0) {
 		struct error error;
@@ -179,13 +188,15 @@ static void watch(const struct arguments *arguments, json_object *before)
 
 static int run(struct arguments *arguments)
 {
+	const struct status_arguments *own =
+		container_of(arguments, struct status_arguments, common);
 	struct error error;
 	json_object *report = fetch(arguments->operands[0], &error);
 
 	if (!report)
 		return fail(&error);
-	if (arguments->watch) {
-		watch(arguments, report);
+	if (own->watch) {
+		watch(arguments, own->interval, report);
 		return 0;
 	}
 	if (arguments->json)
@@ -194,6 +205,11 @@ static int run(struct arguments *arguments)
 		print_status(report);
 	json_object_put(report);
 	return 0;
+}
+
+static void set_defaults(struct arguments *arguments)
+{
+	container_of(arguments, struct status_arguments, common)->interval = SECOND;
 }
 
 const struct cli_command status_command = {
@@ -205,5 +221,7 @@ const struct cli_command status_command = {
 	.max_operands = 1,
 	.reports = true,
 	.options = options,
+	.arguments_size = sizeof(struct status_arguments),
+	.set_defaults = set_defaults,
 	.run = run,
 };

@@ -3,10 +3,10 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "cli/cli.h"
-#include "cli/log.h"
-#include "cli/mount/control.h"
+#include "cli/arguments.h"
+#include "daemon/control.h"
 #include "fuse/fs.h"
+#include "report/log.h"
 
 #define QUIET_WAIT_MS 3000
 #define FORCED_WAIT (10 * SECOND)
@@ -18,8 +18,14 @@
 #define ALL_PAGES_WAIT (30 * SECOND)
 #define ASKING_PAUSE (10 * MILLISECOND)
 
+struct umount_arguments {
+	struct arguments common;
+	bool force;
+};
+
 static const struct option_spec options[] = {
-	{ "force", 'f', NULL, "end within seconds, even if in use", parse_switch, ARGUMENT(force) },
+	{ "force", 'f', NULL, "end within seconds, even if in use", parse_switch,
+	  offsetof(struct umount_arguments, force) },
 	{ 0 },
 };
 
@@ -112,6 +118,7 @@ static int end_in_order(const struct mountpoint *mountpoint, int fd)
 
 static int run(struct arguments *arguments)
 {
+	bool force = container_of(arguments, struct umount_arguments, common)->force;
 	struct mountpoint mountpoint;
 	struct error unreached;
 	struct error error;
@@ -120,16 +127,15 @@ static int run(struct arguments *arguments)
 
 	if (mountpoint_find_ours(arguments->operands[0], &mountpoint, &error))
 		return fail(&error);
-	fd = control_request(&mountpoint, arguments->force ? CONTROL_FORCE : CONTROL_AWAIT,
-			     &unreached);
-	if (fd >= 0 && arguments->force) {
+	fd = control_request(&mountpoint, force ? CONTROL_FORCE : CONTROL_AWAIT, &unreached);
+	if (fd >= 0 && force) {
 		status = await_outcome(fd, true);
 		remove_remains(&mountpoint);
 		return status;
 	}
 	if (fd >= 0)
 		return end_in_order(&mountpoint, fd);
-	if (mountpoint_unmount(&mountpoint, arguments->force, &error))
+	if (mountpoint_unmount(&mountpoint, force, &error))
 		return fail(&error);
 	log_line(LOG_ERR, "unmounted, but %s; writes since the last fsync may be lost",
 		 unreached.text);
@@ -144,5 +150,6 @@ const struct cli_command umount_command = {
 	.min_operands = 1,
 	.max_operands = 1,
 	.options = options,
+	.arguments_size = sizeof(struct umount_arguments),
 	.run = run,
 };

@@ -1,4 +1,4 @@
-#include "cli/log.h"
+#include "report/log.h"
 
 #include <fcntl.h>
 #include <stdarg.h>

@@ -1,4 +1,4 @@
-#include "cli/mount/mountpoint.h"
+#include "daemon/mountpoint.h"
 
 #include <fcntl.h>
 #include <libmount.h>
@@ -10,8 +10,8 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
-#include "cli/log.h"
-#include "cli/mount/fusermount.h"
+#include "daemon/fusermount.h"
+#include "report/log.h"
 #include "util/text.h"
 #include "util/text_file.h"
 

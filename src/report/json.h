@@ -1,4 +1,4 @@
-/* Reports: built once as JSON, then printed as that or as aligned text. */
+/* Building and reading reports. Each is built once as JSON, and any text is made from that. */
 #pragma once
 
 #include <json.h>
@@ -29,16 +29,3 @@ json_object *json_item_at(const json_object *object, const char *key, size_t ind
 /* With a final newline. The caller frees it. */
 char *json_format(json_object *object);
 void json_print(json_object *object);
-
-/* Cells are added row by row. @alignment has an 'l' or an 'r' for each column. */
-struct table {
-	const char *alignment;
-	char **cells;
-	size_t count;
-};
-
-void table_add(struct table *table, const char *format, ...) PRINTF_LIKE(2);
-void table_add_all(struct table *table, const char *const *cells);
-
-/* Prints it and frees its cells. */
-void table_print(struct table *table);

@@ -3,10 +3,23 @@
 
 #include <semaphore.h>
 
-#include "cli/cli.h"
-#include "cli/mount/mountpoint.h"
+#include "daemon/mountpoint.h"
 #include "fuse/courier.h"
+#include "host/host.h"
 #include "loop/fiber.h"
+#include "util/text.h"
+
+/* How the files are shown. See struct fs_options. */
+struct server_options {
+	struct text flags; /* a list for libfuse */
+	bool cache;
+	bool truncation_erases;
+	bool allow_other;
+	bool allow_root;
+	uid_t uid;
+	gid_t gid;
+	mode_t umask;
+};
 
 struct server {
 	struct host *host;
@@ -36,7 +49,7 @@ struct server {
 };
 
 /* Mounts the connected host on server->mountpoint. Whatever it returns, server_end() follows. */
-int server_start(struct server *server, const struct arguments *arguments, struct error *error);
+int server_start(struct server *server, const struct server_options *options, struct error *error);
 
 /* Until this they wait. With @ending, even the first is a demand. */
 void server_hear_signals(struct server *server, bool ending);
@@ -47,8 +60,8 @@ void server_wait(struct server *server);
 /* Drains, flushes, unmounts and destroys the host. Returns @status, or a failure after a loss. */
 int server_end(struct server *server, int status);
 
-/* clients.c, on the server's loop. */
-void clients_accept(struct server *server);
-void clients_dismiss(struct server *server);
+/* On the server's loop. With @force, I/O that does not end soon is failed. */
 void server_request_end(struct server *server, bool force);
+
+/* On the control thread. The status as JSON, for the caller to free, or NULL without memory. */
 char *server_status(void *server);

@@ -1,4 +1,4 @@
-#include "cli/mount/child.h"
+#include "daemon/child.h"
 
 #include <signal.h>
 #include <stdlib.h>
@@ -7,7 +7,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "cli/log.h"
+#include "report/log.h"
 #include "util/text.h"
 
 enum {

@@ -1,4 +1,4 @@
-#include "cli/mount/fusermount.h"
+#include "daemon/fusermount.h"
 
 #include <fcntl.h>
 #include <limits.h>

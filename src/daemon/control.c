@@ -1,4 +1,4 @@
-#include "cli/mount/control.h"
+#include "daemon/control.h"
 
 #include <poll.h>
 #include <signal.h>

@@ -1,11 +1,12 @@
-/* The server's side of the control socket: a fiber for each client. */
+#include "daemon/clients.h"
+
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "cli/mount/control.h"
-#include "cli/mount/server.h"
+#include "daemon/control.h"
+#include "daemon/server.h"
 #include "fuse/fs.h"
 
 #define CLIENT_TIMEOUT (2 * SECOND)

@@ -1,4 +1,4 @@
-#include "cli/mount/background.h"
+#include "daemon/background.h"
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -6,7 +6,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "cli/log.h"
+#include "report/log.h"
 
 static void await_child(pid_t child, int fd)
 {

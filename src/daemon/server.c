@@ -1,62 +1,22 @@
-#include "cli/mount/server.h"
+#include "daemon/server.h"
 
 #include <signal.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <sys/signalfd.h>
 #include <unistd.h>
-#include <uuid.h>
 
-#include "cli/log.h"
-#include "cli/mount/control.h"
-#include "cli/mount/options.h"
-#include "cli/report.h"
+#include "daemon/clients.h"
+#include "daemon/control.h"
+#include "daemon/files.h"
 #include "fuse/fs.h"
 #include "host/io.h"
 #include "loop/thread.h"
+#include "report/log.h"
+#include "report/status.h"
 #include "util/thread.h"
 
 /* Enough for a target that works to finish and flush. */
 #define FORCE_PATIENCE (2 * SECOND)
-
-static const char *eui_name(char *name, const uint8_t *bytes, size_t count)
-{
-	sprintf(name, "eui.%.32s", text_hex(bytes, count).string);
-	return bytes_are_zero(bytes, count) ? NULL : name;
-}
-
-static void add_file(struct fs *fs, struct ns *ns)
-{
-	struct ns_facts facts = host_ns_facts(ns);
-	const struct ns_identity *identity = facts.identity;
-	struct text file = host_ns_name(ns);
-	struct text group = text_escape_name(facts.subnqn);
-	char uuid[48] = "uuid.";
-	char nguid[48];
-	char eui64[48];
-	char member[16];
-	struct device_names names = { .file = file.string,
-				      .group = group.string,
-				      .member = member };
-
-	uuid_unparse_lower(identity->uuid, uuid + strlen(uuid));
-	names.ids[0] = uuid_is_null(identity->uuid) ? NULL : uuid;
-	names.ids[1] = eui_name(nguid, identity->nguid, sizeof(identity->nguid));
-	names.ids[2] = eui_name(eui64, identity->eui64, sizeof(identity->eui64));
-	sprintf(member, "%u", facts.nsid);
-	if (fs_add_device(fs, ns, &names))
-		log_line(LOG_ERR, "cannot show %s: out of memory", file.string);
-}
-
-static void on_namespace(void *context, struct ns *ns, enum ns_event event)
-{
-	if (event == NS_ADDED)
-		add_file(context, ns);
-	else if (event == NS_REMOVED)
-		fs_remove_device(context, ns);
-	else
-		fs_device_changed(context, ns);
-}
 
 char *server_status(void *context)
 {
@@ -198,21 +158,20 @@ static void open_control_socket(struct server *server)
 		log_line(LOG_WARNING, "%s", error.text);
 }
 
-int server_start(struct server *server, const struct arguments *arguments, struct error *error)
+int server_start(struct server *server, const struct server_options *options, struct error *error)
 {
-	struct text flags = mount_flags_text(arguments->mount_flags);
-	struct fs_options options = {
+	struct fs_options fs_options = {
 		.mountpoint = server->mountpoint.path,
 		.source = server->source.string,
-		.mount_options = *flags.string ? flags.string : NULL,
+		.mount_options = *options->flags.string ? options->flags.string : NULL,
 		.single_file = server->mountpoint.is_file,
-		.cache = arguments->cache,
-		.truncation_erases = arguments->truncation == TRUNCATION_ERASES,
-		.allow_other = arguments->allow_other,
-		.allow_root = arguments->mount_flags & FLAG_ALLOW_ROOT,
-		.uid = arguments->uid,
-		.gid = arguments->gid,
-		.umask = arguments->umask,
+		.cache = options->cache,
+		.truncation_erases = options->truncation_erases,
+		.allow_other = options->allow_other,
+		.allow_root = options->allow_root,
+		.uid = options->uid,
+		.gid = options->gid,
+		.umask = options->umask,
 		.courier = &server->courier,
 		.status = server_status,
 		.unmounted = report_unmounted,
@@ -232,10 +191,10 @@ int server_start(struct server *server, const struct arguments *arguments, struc
 	if (!rc)
 		rc = loop_spawn(LOOP_EPOLL, "nvmefuse-server", &server->loop, error);
 	if (!rc)
-		rc = fs_create(server->host, &options, &server->fs, error);
+		rc = fs_create(server->host, &fs_options, &server->fs, error);
 	if (rc)
 		return rc;
-	host_watch(server->host, on_namespace, server->fs);
+	files_follow_host(server->fs, server->host);
 	rc = fs_mount(server->fs, error);
 	if (fs_is_connected(server->fs))
 		open_control_socket(server);
@@ -273,8 +232,7 @@ static int abort_host(void *host)
 	return 0;
 }
 
-/* What the target does not take in time is failed, so that we know whether any page was among it.
- */
+/* What the target does not take in time is failed, so we know whether any page was among it. */
 static void stop_io(struct server *server)
 {
 	if (!fs_write_out(server->fs, host_get_options(server->host)->io_timeout)) {

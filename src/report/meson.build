@@ -1,0 +1,7 @@
+sources += {
+  'report': files(
+    'json.c',
+    'log.c',
+    'status.c',
+  ),
+}
