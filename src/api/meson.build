@@ -1,6 +1,6 @@
 sources += {
   'api': files(
-    'api_host.c',
-    'api_io.c',
+    'host.c',
+    'io.c',
   ),
 }

@@ -1,4 +1,4 @@
-/* Options, from the tables of the command and of the host. */
+/* A command's operands and options, read by its own table and those that commands share. */
 #pragma once
 
 #include "cli/command.h"

@@ -1,3 +1,4 @@
+/* Finding the command among the words, and what is done before and after each. */
 #include <fcntl.h>
 #include <limits.h>
 #include <signal.h>

@@ -3,7 +3,7 @@
 #include <json-c/json_visit.h>
 #include <stdio.h>
 
-#include "config/setup.h"
+#include "config/entry.h"
 
 enum level {
 	LEVEL_HOST,

@@ -1,7 +1,7 @@
 /* discovery.conf: the options of one 'nvme discover' on each line. */
 #include <ctype.h>
 
-#include "config/setup.h"
+#include "config/entry.h"
 #include "util/text_file.h"
 
 #define SPACES " \t"

@@ -2,6 +2,8 @@ sources += {
   'config': files(
     'config_json.c',
     'discovery_conf.c',
+    'draft.c',
+    'entry.c',
     'nvme_cli.c',
     'setup.c',
   ),

@@ -37,32 +37,8 @@ int setup_read_config_json(struct setup *setup, const char *path, char *text, st
 int setup_read_discovery_conf(struct setup *setup, const char *path, char *text,
 			      struct error *error);
 
-/* The rest is for those two. This is an entry while it is read; its keys are only the file's. */
-struct draft {
-	struct target_parts parts;
-	struct options options;
-	struct options whole_mount; /* what setup->base becomes, if the entry is used */
-	bool discovers;
-	bool has_own_security; /* so it is used or it is an error, and is never skipped */
-	struct error flaw;     /* the first */
-	unsigned flaw_line;
-};
-
-void draft_init(struct draft *draft, const struct setup *setup);
-
-/* By its name, or if that is NULL by its letter. */
-const struct option_spec *draft_find_option(const char *name, char letter);
-
-/* The draft may keep @value. A bad one is only noted, since the entry may not be for us at all. */
-void draft_set(struct draft *draft, const struct setup *setup, const struct option_spec *option,
-	       const char *value);
-void draft_note_flaw(struct draft *draft, const struct setup *setup, const struct error *flaw);
-
-/* For settings that several entries share: a flaw in them is an error. */
-int draft_accept(const struct draft *draft, struct setup *setup, struct error *error);
-
-/* Adds the entry, or skips it with the reason. */
-int setup_add(struct setup *setup, const struct draft *draft, struct error *error);
+/* The rest is for the readers of those files. */
+void setup_drop(struct setup *setup, struct setup_entry *entry);
 void setup_warn(const struct setup *setup, const char *format, ...) PRINTF_LIKE(2);
 
 /* Puts the place in front of the error, unless @rc is 0. */

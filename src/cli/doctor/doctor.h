@@ -28,7 +28,7 @@ void diagnosis_add(struct diagnosis *diagnosis, enum verdict verdict, const char
 /* machine.c. Without @for_mounting, what only a mount needs is no failure. */
 void examine_machine(struct diagnosis *diagnosis, bool for_mounting);
 
-/* steps.c: the steps of connecting, timed as the library reports them. One attempt at a time. */
+/* steps.c: the steps of connecting, timed as the host reports them. One attempt at a time. */
 void steps_begin(struct connection_options *options);
 enum connection_step steps_latest(void);
 

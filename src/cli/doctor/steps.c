@@ -1,3 +1,4 @@
+/* The steps of connecting, timed as the host reports them. */
 #include "cli/doctor/doctor.h"
 
 /* When each step of the latest attempt began; 0 for one that it did not take. */
