@@ -34,8 +34,3 @@ int usage_error(const struct cli_command *command, const char *message);
 /* Applies an option of any of the command's tables, by name. -ENOENT if there is none. */
 int apply_named_option(struct arguments *arguments, const char *name, char *value,
 		       struct error *error);
-
-/* configured.c: fills arguments->setup, and returns an exit status. */
-int load_configured(struct arguments *arguments);
-
-/* numbers.c: decimal, or hexadecimal after 0x, into a uint64_t. */

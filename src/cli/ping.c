@@ -45,6 +45,7 @@ static bool find_paths(struct pingers *pingers, const struct host_snapshot *snap
 
 	for (unsigned i = 0; i < snapshot->subsystem_count; i++)
 		count += snapshot->subsystems[i].path_count;
+	pingers->count = 0;
 	pingers->list = calloc(count + 1, sizeof(*pingers->list));
 	for (unsigned i = 0; pingers->list && i < snapshot->subsystem_count; i++) {
 		for (unsigned path = 0; path < snapshot->subsystems[i].path_count; path++) {

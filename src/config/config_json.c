@@ -1,6 +1,6 @@
 /* config.json: an array of hosts, each with subsystems, each with ports. */
-#include <json-c/json.h>
-#include <json-c/json_visit.h>
+#include <json.h>
+#include <json_visit.h>
 #include <stdio.h>
 
 #include "config/entry.h"

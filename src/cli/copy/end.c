@@ -75,6 +75,7 @@ static void measure(struct end *end, bool is_destination, bool is_standard)
 int end_open(struct arguments *arguments, int operand, bool will_verify, struct end *end)
 {
 	const char *path = arguments->operands[operand];
+	bool is_destination = operand == 1;
 	bool standard = strcmp(path, "-") == 0;
 
 	*end = (struct end){ .name = text_escape(path),
@@ -84,16 +85,17 @@ int end_open(struct arguments *arguments, int operand, bool will_verify, struct 
 	if (strstr(path, "://"))
 		return open_namespace(arguments, path, end);
 	if (standard)
-		end->fd = dup(operand ? STDOUT_FILENO : STDIN_FILENO);
+		end->fd = dup(is_destination ? STDOUT_FILENO : STDIN_FILENO);
 	else
-		end->fd = operand ? open_for_writing(end, path) : open(path, O_CLOEXEC | O_RDONLY);
+		end->fd = is_destination ? open_for_writing(end, path)
+					 : open(path, O_CLOEXEC | O_RDONLY);
 	if (end->fd < 0 || end_stat(end, AT_STATX_FORCE_SYNC, &end->as_opened)) {
 		log_line(LOG_ERR,
 			 "cannot open %s: %s; a namespace is written nvme+tcp://HOST/SUBNQN/NSID",
 			 end->name.string, strerror(errno));
 		return EXIT_FAILURE;
 	}
-	measure(end, operand, standard);
+	measure(end, is_destination, standard);
 	return 0;
 }
 

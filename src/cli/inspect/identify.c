@@ -1,4 +1,5 @@
 /* id-ctrl and id-ns */
+#include "cli/inspect/fields.h"
 #include "cli/inspect/inspect.h"
 
 #define POWER_STATES 2048
@@ -67,27 +68,27 @@ static const struct field namespace_fields[] = {
 	{ "nguid", 104, 16, FIELD_HEX }, { "eui64", 120, 8, FIELD_HEX }, { 0 },
 };
 
-static const struct field format_fields[] = { { "ms", 0, 2 }, { "ds", 2, 1 }, { "rp", 3, 1 }, { 0 } };
+static const struct field format_fields[] = {
+	{ "ms", 0, 2 }, { "ds", 2, 1 }, { "rp", 3, 1 }, { 0 },
+};
 
 static const struct option_spec namespace_options[] = { NAMESPACE_OPTION, { 0 } };
 /* clang-format on */
 
 static int ask_controller(struct inspection *inspection)
 {
-	uint8_t id[IDENTIFY_SIZE];
-	int rc = inspect_admin(
-		inspection,
-		&(struct sqe){ .opcode = OP_IDENTIFY, .cdw10 = htole32(CNS_CONTROLLER) }, id,
-		sizeof(id));
+	struct id_ctrl id;
+	const uint8_t *bytes = (const uint8_t *)&id;
+	int rc = identify_controller(inspection, &id);
 	json_object *states;
 
 	if (rc)
 		return rc;
-	add_fields(inspection->report, controller_fields, id);
+	add_fields(inspection->report, controller_fields, bytes);
 	states = json_add_array(inspection->report, "psds");
-	for (size_t i = 0; i <= MIN(id[NPSS], 31U); i++)
+	for (size_t i = 0; i <= MIN(bytes[NPSS], 31U); i++)
 		add_fields(json_append_object(states), power_state_fields,
-			   id + POWER_STATES + i * POWER_STATE_SIZE);
+			   bytes + POWER_STATES + i * POWER_STATE_SIZE);
 	return 0;
 }
 

@@ -2,55 +2,11 @@
 
 #include <stdio.h>
 #include <stdlib.h>
-#include <uuid.h>
 
 #include "cli/session.h"
 #include "report/log.h"
 
 #define HEX_PER_LINE 32
-
-uint64_t little_endian(const uint8_t *bytes, size_t size)
-{
-	uint64_t value = 0;
-
-	while (size--)
-		value = value << 8 | bytes[size];
-	return value;
-}
-
-static void add_number(json_object *object, const struct field *field, const uint8_t *bytes)
-{
-	uint64_t value = little_endian(bytes, MIN(field->size, 8));
-	uint64_t high = field->size > 8 ? little_endian(bytes + 8, 8) : 0;
-
-	if (high)
-		json_object_object_add(
-			object, field->name,
-			json_object_new_double((double)high * 0x1p64 + (double)value));
-	else
-		json_add_number(object, field->name,
-				field->bits ? value >> field->shift & ((1U << field->bits) - 1)
-					    : value);
-}
-
-void add_fields(json_object *object, const struct field *fields, const uint8_t *bytes)
-{
-	for (const struct field *field = fields; field->name; field++) {
-		const uint8_t *at = bytes + field->offset;
-		char text[NQN_FIELD_SIZE + 1] = "";
-
-		if (field->kind == FIELD_NUMBER) {
-			add_number(object, field, at);
-			continue;
-		}
-		if (field->kind == FIELD_UUID)
-			uuid_unparse_lower(at, text);
-		else
-			memcpy(text, at, field->size);
-		json_add_text(object, field->name,
-			      field->kind == FIELD_HEX ? text_hex(at, field->size).string : text);
-	}
-}
 
 void add_data(struct inspection *inspection, const uint8_t *bytes, size_t count)
 {
@@ -111,6 +67,14 @@ int inspect_admin(struct inspection *inspection, const struct sqe *sqe, void *da
 	struct capsule capsule = { .sqe = *sqe, .data = data, .length = (uint32_t)length };
 
 	return host_admin(inspection->host, inspection->subsystem, &capsule, &inspection->error);
+}
+
+int identify_controller(struct inspection *inspection, struct id_ctrl *id)
+{
+	return inspect_admin(
+		inspection,
+		&(struct sqe){ .opcode = OP_IDENTIFY, .cdw10 = htole32(CNS_CONTROLLER) }, id,
+		sizeof(*id));
 }
 
 int inspect(struct arguments *arguments, bool needs_namespace, int (*ask)(struct inspection *))

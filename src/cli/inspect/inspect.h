@@ -51,26 +51,7 @@ struct inspection {
 int inspect(struct arguments *arguments, bool needs_namespace, int (*ask)(struct inspection *));
 
 int inspect_admin(struct inspection *inspection, const struct sqe *sqe, void *data, size_t length);
-
-enum field_kind {
-	FIELD_NUMBER,
-	FIELD_TEXT,
-	FIELD_HEX,
-	FIELD_UUID
-};
-
-/* A table of these ends with one that has no name. With bits, it is that part of the number. */
-struct field {
-	const char *name;
-	uint16_t offset;
-	uint16_t size;
-	enum field_kind kind;
-	uint8_t shift;
-	uint8_t bits;
-};
-
-uint64_t little_endian(const uint8_t *bytes, size_t size);
-void add_fields(json_object *object, const struct field *fields, const uint8_t *bytes);
+int identify_controller(struct inspection *inspection, struct id_ctrl *id);
 
 /* Adds "data" in hexadecimal, or with --raw-binary writes the bytes and drops the report. */
 void add_data(struct inspection *inspection, const uint8_t *bytes, size_t count);

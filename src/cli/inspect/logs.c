@@ -2,12 +2,14 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "cli/inspect/fields.h"
 #include "cli/inspect/inspect.h"
 #include "nvme/ana_log.h"
 
 #define SMART_SIZE 512
 #define SENSORS 200
 #define ERROR_ENTRY_SIZE 64
+#define USUAL_PAGE_SHIFT 12
 #define ELPE 262
 
 /* clang-format off */
@@ -83,14 +85,6 @@ static int read_log(struct inspection *inspection, uint32_t selector, void *data
 				inspection->arguments->log_offset + done, (uint8_t *)data + done,
 				MIN(piece, length - done));
 	return rc;
-}
-
-static int identify_controller(struct inspection *inspection, struct id_ctrl *id)
-{
-	return inspect_admin(
-		inspection,
-		&(struct sqe){ .opcode = OP_IDENTIFY, .cdw10 = htole32(CNS_CONTROLLER) }, id,
-		sizeof(*id));
 }
 
 static int ask_smart(struct inspection *inspection)
@@ -178,7 +172,7 @@ static int ask_ana(struct inspection *inspection)
 
 	if (rc)
 		return rc;
-	parse_id_ctrl(&id, 12, &info);
+	parse_id_ctrl(&id, USUAL_PAGE_SHIFT, &info);
 	if (!info.has_ana)
 		return error_set(&inspection->error, -EOPNOTSUPP,
 				 "the controller does not use ANA, so all its paths are equal");

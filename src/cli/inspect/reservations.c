@@ -1,4 +1,5 @@
 /* resv-register, resv-acquire, resv-release and resv-report. They act for our host identifier. */
+#include "cli/inspect/fields.h"
 #include "cli/inspect/inspect.h"
 
 #define IGNORE_KEY (1U << 3)
