@@ -1,15 +1,13 @@
-/* Each worker drains /dev/fuse, starts what it finds, and leaves the names to libfuse. */
+#include "fuse/channel.h"
+
 #include <stdlib.h>
 
-#include "fuse/internal.h"
-
-/* A request is read so that a write's data, which follows its headers, starts on a page. */
-#define INBOX_DATA (4 * KIB)
-#define INBOX_HEADER (INBOX_DATA - sizeof(struct fuse_in_header) - sizeof(struct fuse_write_in))
-#define INBOX_SIZE (INBOX_DATA + MAX_REQUEST_DATA)
-
-/* A write up to this size is copied out, so that it does not hold a whole inbox. */
-#define COPY_LIMIT (32 * KIB)
+#include "fuse/attributes.h"
+#include "fuse/io.h"
+#include "fuse/open.h"
+#include "fuse/request.h"
+#include "fuse/signals.h"
+#include "util/sanitizers.h"
 
 /* What one round takes before the network gets its turn. */
 #define ROUND_REQUESTS 64
@@ -20,24 +18,6 @@
  * calls in the next for this long.
  */
 #define HELP_TIME (100 * MILLISECOND)
-
-void *channel_keep_data(struct request *request, const void *data, size_t length)
-{
-	struct channel *channel = request->channel;
-	void *fresh;
-
-	request->buffer_size = length > COPY_LIMIT ? INBOX_SIZE : length;
-	fresh = pool_get(channel->pool, request->buffer_size);
-	if (!fresh)
-		return NULL;
-	if (length <= COPY_LIMIT) {
-		request->buffer = fresh;
-		return memcpy(fresh, data, length);
-	}
-	request->buffer = channel->inbox;
-	channel->inbox = fresh;
-	return (void *)data;
-}
 
 /*
  * With allow_root the kernel lets everyone in, and libfuse guards only what it serves. A file that
@@ -87,7 +67,7 @@ static void dispatch(struct channel *channel, struct fuse_in_header *header)
 		serve_release(channel, header);
 		break;
 	case FUSE_INTERRUPT:
-		requests_interrupt(channel->fs, ((struct fuse_interrupt_in *)(header + 1))->unique);
+		signals_interrupt(channel->fs, ((struct fuse_interrupt_in *)(header + 1))->unique);
 		break;
 	case FUSE_CREATE:
 	case FUSE_MKNOD:
@@ -101,8 +81,7 @@ static void dispatch(struct channel *channel, struct fuse_in_header *header)
 		reply_now(channel->fs, header->unique, -EPERM, NULL, 0);
 		break;
 	default:
-		fuse_session_process_buf(channel->fs->session,
-					 &(struct fuse_buf){ .mem = header, .size = header->len });
+		channel->fs->kernel->serve_other(channel->fs, header);
 	}
 }
 
@@ -207,6 +186,7 @@ int channels_start(struct fs *fs, struct error *error)
 			.pool = worker_pool(worker),
 			.poll.done = on_readable,
 			.read_timer.fire = on_read_timer,
+			.signal_timer.fire = signals_look,
 			.recruit_task.run = on_recruited,
 			/* Whoever asks for a number of queues gets that many at work. */
 			.needed_until = i == 0 || host_get_options(fs->host)->io_queues ? NEVER : 0,

@@ -1,15 +1,21 @@
 #include "fuse/courier.h"
 
+#include <fcntl.h>
 #include <poll.h>
+#include <pthread.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/uio.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "fuse/internal.h"
+#include "fuse/protocol.h"
 
 #define SOCKET STDIN_FILENO
 #define REQUEST_SIZE (MAX_REQUEST_DATA + 4 * KIB)
@@ -191,6 +197,15 @@ bool courier_send(const struct courier *courier, const struct courier_order *ord
 	size_t size = offsetof(struct courier_order, text) + strlen(order->text);
 
 	return send(courier->socket, order, size, MSG_NOSIGNAL) > 0;
+}
+
+int courier_take_receipt(const struct courier *courier, void **receipt)
+{
+	ssize_t size = recv(courier->socket, receipt, sizeof(*receipt), MSG_DONTWAIT);
+
+	if (size < 0)
+		return -errno;
+	return size ? 0 : -EPIPE;
 }
 
 void courier_stop(struct courier *courier)

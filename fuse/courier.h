@@ -35,6 +35,9 @@ void courier_connect(const struct courier *courier, int fd);
 /* Returns false if the courier has died. */
 bool courier_send(const struct courier *courier, const struct courier_order *order);
 
+/* Returns 0, -EAGAIN if there is none yet, or another error if the courier has died. */
+int courier_take_receipt(const struct courier *courier, void **receipt);
+
 /* What the courier does with an order. It may block. */
 void courier_carry_out(int fd, const struct courier_order *order);
 

@@ -2,10 +2,11 @@
  * What programs have written through mappings is in the kernel's pages, and would go with the
  * connection. So every ending first has those written out, and fails if any were not.
  */
-#include <poll.h>
 #include <stdlib.h>
 
-#include "fuse/internal.h"
+#include "fuse/channel.h"
+#include "fuse/notify.h"
+#include "fuse/pages.h"
 
 #define LOOK_INTERVAL (5 * MILLISECOND)
 
@@ -41,6 +42,11 @@ static void write_out(struct device *device)
 		free(write_out);
 }
 
+bool fs_is_connected(const struct fs *fs)
+{
+	return fs->kernel->is_connected(fs);
+}
+
 static bool begin_writing_out(struct fs *fs)
 {
 	struct tree *tree = &fs->tree;
@@ -64,13 +70,6 @@ static bool begin_writing_out(struct fs *fs)
 	return is_needed;
 }
 
-static bool requests_are_waiting(const struct fs *fs)
-{
-	struct pollfd ready = { .fd = fs->fd, .events = POLLIN };
-
-	return poll(&ready, 1, 0) == 1 && !(ready.revents & POLLERR);
-}
-
 struct waiting {
 	struct fs *fs;
 	uint64_t patience;
@@ -89,7 +88,7 @@ static int await_quiet(void *argument)
 	for (;;) {
 		uint64_t now = loop_now(fiber_loop());
 		bool is_quiet = !fs->files_to_write_out && fs->page_writes_begun == ended &&
-				(!requests_are_waiting(fs) || now - progress_at > QUIET_ENOUGH);
+				(!fs->kernel->has_requests(fs) || now - progress_at > QUIET_ENOUGH);
 
 		if (is_quiet && was_quiet)
 			return 0;

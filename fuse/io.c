@@ -1,8 +1,11 @@
-/* READ, WRITE, FSYNC and FALLOCATE, as requests to the block layer. */
+#include "fuse/io.h"
+
 #include <linux/falloc.h>
 #include <stdlib.h>
 
-#include "fuse/internal.h"
+#include "fuse/mark.h"
+#include "fuse/pages.h"
+#include "fuse/request.h"
 
 static struct request *begin(struct channel *channel, const struct fuse_in_header *header,
 			     uint64_t fh)
@@ -28,20 +31,11 @@ static uint64_t inside(const struct ns *ns, uint64_t offset, uint64_t length)
 	return before(host_ns_size(ns), offset, length);
 }
 
-/* A caller that has left hears of no loss, so the next one will. */
-static int with_losses(struct request *request, int result)
-{
-	struct handle *handle = request->handle;
-
-	return handle ? host_result_with_losses(&request->block, result, &handle->losses_seen)
-		      : result;
-}
-
 static void on_done(struct block_request *block, int result)
 {
 	struct request *request = container_of(block, struct request, block);
 
-	request_reply(request, with_losses(request, result), block->data, block->length);
+	request_reply(request, request_with_losses(request, result), block->data, block->length);
 }
 
 /* From a copy, since the handle may be released on another worker as soon as the answer is out. */
@@ -77,7 +71,7 @@ void serve_read(struct channel *channel, const struct fuse_in_header *header)
 	} else {
 		request->buffer_size = inside(request->block.ns, in->offset, in->size);
 		pages_may_exist(request->device, in->offset + in->size);
-		pages_begin_io(request);
+		request_hold_pages(request);
 	}
 	if (!request->buffer_size) {
 		request_reply(request, host_ns_check(request->block.ns), NULL, 0);
@@ -94,7 +88,7 @@ void serve_read(struct channel *channel, const struct fuse_in_header *header)
 		request_reply(request, rc, NULL, 0);
 }
 
-void reply_to_write(struct request *request, int result)
+static void reply_to_write(struct request *request, int result)
 {
 	size_t size = 0;
 
@@ -102,31 +96,31 @@ void reply_to_write(struct request *request, int result)
 		request->reply_body.write =
 			(struct fuse_write_out){ .size = (uint32_t)request->block.length };
 		size = sizeof(request->reply_body.write);
-	} else if (request->opcode == FUSE_SETATTR) {
-		fill_attributes(request->channel->fs, request->device->file,
-				&request->reply_body.attr);
-		request->reply_body.attr.attr.size =
-			mark_size_after_truncating(request->device, request->new_end);
-		size = sizeof(request->reply_body.attr);
 	}
-	request_reply(request, with_losses(request, result), &request->reply_body, size);
+	request_reply(request, request_with_losses(request, result), &request->reply_body, size);
 }
 
-void on_written(struct block_request *block, int result)
+static void on_written(struct block_request *block, int result)
 {
 	struct request *request = container_of(block, struct request, block);
 
 	request->device->written_at = loop_now(request->channel->loop);
 	if (result && request->fills_gap)
 		mark_gap_failed(request);
-	pages_end_io(request);
+	request_release_pages(request);
 	pages_after_write(request, result);
+}
+
+void io_prepare_write(struct request *request, void (*answer)(struct request *request, int result))
+{
+	request->block.op = BLOCK_WRITE;
+	request->block.done = on_written;
+	request->answer_write = answer;
 }
 
 static int submit_write(struct request *request, bool extends)
 {
-	request->block.op = BLOCK_WRITE;
-	request->block.done = on_written;
+	io_prepare_write(request, reply_to_write);
 	return mark_submit_write(request, extends);
 }
 
@@ -146,9 +140,9 @@ void serve_write(struct channel *channel, const struct fuse_in_header *header)
 	/* Direct writes bring no FSYNC, so this flag is the only sign of O_SYNC and O_DSYNC. */
 	block->durable = in->flags & O_DSYNC;
 	if (request->for_pages)
-		pages_begin_io(request);
+		request_hold_pages(request);
 	if (block->length) {
-		block->data = channel_keep_data(request, in + 1, block->length);
+		block->data = request_keep_data(request, in + 1, block->length);
 		rc = block->data ? submit_write(request, true) : -ENOMEM;
 	} else {
 		rc = -ENOSPC;

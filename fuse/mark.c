@@ -1,12 +1,73 @@
+/*
+ * The end-of-data mark. dd truncates and expects the rest of a disk to stay; cp truncates and
+ * expects the holes that it skips to read as zeros. So truncating only sets a mark, and when a
+ * writer goes beyond it, the gap is zeroed first. A mark covers every writer that the file has.
+ *
+ *          its one writer truncates            that handle closes, after
+ *                                              ftruncate() and no write
+ *   NONE --------------------------> OF_HANDLE -------------------------> OF_PROCESS
+ *    ^ ^                               |   ^                                |   |
+ *    | '-------------------------------'   '--------------------------------'   |
+ *    |   it closes otherwise, or a second    another process truncates by name, |
+ *    |   writer opens                        as the one writer's opener         |
+ *    '--------------------------------------------------------------------------'
+ *        another process opens for writing, or its own is dead and no writer is left
+ *
+ * OF_PROCESS is for qemu-img, which truncates, closes and reopens.
+ *
+ * 1. A mark OF_HANDLE has exactly one writer. One OF_PROCESS has any number, or none.
+ * 2. Only a mark that ftruncate() has set outlives its handle.
+ * 3. There is a process exactly while there is a mark.
+ * 4. Once a gap could not be zeroed, every truncation and extending write fails until the mark
+ *    ends. The failure ends with it.
+ * 5. The offset moves only with a request that the host has taken, and under the same hold of the
+ *    mutex. Only a truncation moves it back. It may lie beyond a namespace that has shrunk.
+ * 6. Only the kind may be read without the mutex, so that I/O with no mark takes no lock.
+ */
 #include "fuse/mark.h"
 
-#include "fuse/internal.h"
+#include "fuse/notify.h"
+#include "util/invariant.h"
 
-static void end_mark(struct mark *mark)
+static const struct process_ops *processes(const struct device *device)
 {
+	return device->fs->kernel->processes;
+}
+
+static bool has_one_writer(const struct device *device)
+{
+	return !list_empty(&device->writers) && device->writers.next == device->writers.prev;
+}
+
+static void assert_rules(const struct device *device)
+{
+	const struct mark *mark = &device->mark;
+	enum mark_kind kind = mark->kind;
+
+	assert(implies(kind == MARK_OF_HANDLE, has_one_writer(device)));
+	assert(implies(kind == MARK_OF_PROCESS, mark->from_ftruncate));
+	assert(mark->process.is_set == (kind != MARK_NONE));
+	assert(implies(mark->gap_failed, kind != MARK_NONE));
+}
+
+static void lock(struct device *device)
+{
+	pthread_mutex_lock(&device->mutex);
+}
+
+static void unlock(struct device *device)
+{
+	assert_rules(device);
+	pthread_mutex_unlock(&device->mutex);
+}
+
+static void end_mark(struct device *device)
+{
+	struct mark *mark = &device->mark;
+
 	mark->kind = MARK_NONE;
 	mark->gap_failed = false;
-	process_clear(&mark->process);
+	processes(device)->clear(&mark->process);
 }
 
 /* A handle that a child has inherited keeps the mark going. */
@@ -15,15 +76,15 @@ static void end_mark_of_dead_process(struct device *device)
 	struct mark *mark = &device->mark;
 
 	if (mark->kind == MARK_OF_PROCESS && list_empty(&device->writers) &&
-	    !process_is_alive(&mark->process))
-		end_mark(mark);
+	    !processes(device)->is_alive(&mark->process))
+		end_mark(device);
 }
 
 static bool lasts_for(struct device *device, uint32_t thread)
 {
 	end_mark_of_dead_process(device);
 	return device->mark.kind == MARK_OF_PROCESS &&
-	       process_has_thread(&device->mark.process, thread);
+	       processes(device)->has_thread(&device->mark.process, thread);
 }
 
 static struct handle *first_writer(const struct device *device)
@@ -74,12 +135,12 @@ int mark_submit_write(struct request *request, bool extends)
 		handle->has_written = true;
 	if (!extends || device->mark.kind == MARK_NONE)
 		return host_submit(worker, block);
-	pthread_mutex_lock(&device->mutex);
+	lock(device);
 	if (device->mark.kind == MARK_OF_HANDLE && handle->access == O_WRONLY)
-		process_set(&device->mark.process, request->caller);
+		processes(device)->set(&device->mark.process, request->caller);
 	rc = device->mark.kind == MARK_NONE ? host_submit(worker, block)
 					    : submit_beyond_mark(request);
-	pthread_mutex_unlock(&device->mutex);
+	unlock(device);
 	return rc;
 }
 
@@ -89,10 +150,10 @@ void mark_gap_failed(struct request *request)
 
 	if (request->handle)
 		request->handle->gap_failed = true;
-	pthread_mutex_lock(&device->mutex);
+	lock(device);
 	if (device->mark.kind != MARK_NONE && !request->answered)
 		device->mark.gap_failed = true;
-	pthread_mutex_unlock(&device->mutex);
+	unlock(device);
 }
 
 /* O_TRUNC comes without a handle, straight after the same thread's OPEN. */
@@ -104,7 +165,7 @@ static int find_sole_writer(struct request *request)
 	if (list_empty(writers))
 		return 0;
 	writer = first_writer(request->device);
-	if (writers->next != writers->prev ||
+	if (!has_one_writer(request->device) ||
 	    (!request->handle && writer->opener != request->caller))
 		return -EBUSY;
 	request->handle = writer;
@@ -153,7 +214,7 @@ static int truncate_locked(struct request *request, bool is_ftruncate)
 	if (rc)
 		return rc;
 	/* With no writer, as in truncate(2), there is nothing to mark. */
-	if (!request->handle) {
+	if (list_empty(&device->writers)) {
 		erase_up_to(request, host_ns_size(request->block.ns));
 		return host_submit(request->channel->worker, &request->block);
 	}
@@ -162,7 +223,7 @@ static int truncate_locked(struct request *request, bool is_ftruncate)
 		return rc;
 	mark->kind = MARK_OF_HANDLE;
 	mark->from_ftruncate = is_ftruncate;
-	process_set(&mark->process, request->caller);
+	processes(device)->set(&mark->process, request->caller);
 	return 0;
 }
 
@@ -170,12 +231,12 @@ int mark_truncate(struct request *request, bool is_ftruncate)
 {
 	int rc;
 
-	pthread_mutex_lock(&request->device->mutex);
+	lock(request->device);
 	rc = truncate_locked(request, is_ftruncate);
 	/* The kernel does not keep a handle open for a request that came without it. */
 	if (!is_ftruncate)
 		request->handle = NULL;
-	pthread_mutex_unlock(&request->device->mutex);
+	unlock(request->device);
 	return rc;
 }
 
@@ -183,9 +244,10 @@ bool mark_awaits_release(struct device *device, uint32_t thread)
 {
 	bool awaits;
 
-	pthread_mutex_lock(&device->mutex);
-	awaits = may_outlive_handle(device) && process_has_thread(&device->mark.process, thread);
-	pthread_mutex_unlock(&device->mutex);
+	lock(device);
+	awaits = may_outlive_handle(device) &&
+		 processes(device)->has_thread(&device->mark.process, thread);
+	unlock(device);
 	return awaits;
 }
 
@@ -193,13 +255,13 @@ void mark_add_writer(struct handle *handle, uint64_t now)
 {
 	struct device *device = handle->device;
 
-	pthread_mutex_lock(&device->mutex);
+	lock(device);
 	if (lasts_for(device, handle->opener))
 		device->mark.in_use_until = now + MARK_PAUSE;
 	else
-		end_mark(&device->mark);
+		end_mark(device);
 	list_append(&device->writers, &handle->writer_link);
-	pthread_mutex_unlock(&device->mutex);
+	unlock(device);
 }
 
 void mark_remove_handle(struct handle *handle)
@@ -208,18 +270,18 @@ void mark_remove_handle(struct handle *handle)
 	struct mark *mark = &device->mark;
 	bool is_writer = handle->access != O_RDONLY;
 
-	pthread_mutex_lock(&device->mutex);
+	lock(device);
 	if (is_writer && may_outlive_handle(device))
 		mark->kind = MARK_OF_PROCESS;
 	else if (is_writer && mark->kind == MARK_OF_HANDLE)
-		end_mark(mark);
+		end_mark(device);
 	list_remove(&handle->writer_link);
 	if (list_empty(&device->writers)) {
 		mark->in_use_until = 0;
 		if (mark->is_kernels_size)
 			notify_size(device, 0);
 	}
-	pthread_mutex_unlock(&device->mutex);
+	unlock(device);
 }
 
 /* dd conv=sparse extends a file that ends in a hole only if it looks short. */
@@ -227,7 +289,7 @@ static bool shows_to_writer(const struct device *device, uint32_t thread)
 {
 	return device->mark.kind == MARK_OF_HANDLE && first_writer(device)->access == O_WRONLY &&
 	       first_writer(device)->has_written &&
-	       process_has_thread(&device->mark.process, thread);
+	       processes(device)->has_thread(&device->mark.process, thread);
 }
 
 /* Mappings and asynchronous reads go by the kernel's size without asking, so it is put back. */
@@ -243,7 +305,7 @@ struct size_view mark_size_for(struct device *device, uint32_t thread, bool with
 	struct size_view view = { .size = host_ns_size(device->ns) };
 	struct mark *mark = &device->mark;
 
-	pthread_mutex_lock(&device->mutex);
+	lock(device);
 	if (lasts_for(device, thread)) {
 		view.size = MIN(view.size, mark->offset);
 		/* lseek() knows no size but the kernel's. */
@@ -262,23 +324,21 @@ struct size_view mark_size_for(struct device *device, uint32_t thread, bool with
 	} else {
 		mark->is_kernels_size = false;
 	}
-	pthread_mutex_unlock(&device->mutex);
+	unlock(device);
 	return view;
 }
 
-/* Dirty pages beyond the new end would come back later, and only a smaller size discards them. */
-uint64_t mark_size_after_truncating(struct device *device, uint64_t new_end)
+uint64_t mark_size_after_truncating(struct device *device, uint64_t new_end, bool discards_pages)
 {
 	uint64_t size = host_ns_size(device->ns);
-	bool discards_pages = pages_may_be_dirty(device, new_end);
 
-	pthread_mutex_lock(&device->mutex);
+	lock(device);
 	if (discards_pages ||
 	    (device->mark.kind == MARK_OF_PROCESS && !list_empty(&device->writers))) {
 		size = MIN(size, new_end);
 		lend_kernels_size(device);
 	}
-	pthread_mutex_unlock(&device->mutex);
+	unlock(device);
 	return size;
 }
 
@@ -288,9 +348,14 @@ uint64_t mark_end_of_reading(struct device *device, uint32_t thread)
 
 	if (device->mark.kind != MARK_OF_PROCESS)
 		return end;
-	pthread_mutex_lock(&device->mutex);
+	lock(device);
 	if (lasts_for(device, thread))
 		end = MIN(end, device->mark.offset);
-	pthread_mutex_unlock(&device->mutex);
+	unlock(device);
 	return end;
+}
+
+void mark_destroy(struct device *device)
+{
+	end_mark(device);
 }

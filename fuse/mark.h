@@ -1,33 +1,7 @@
-/*
- * The end-of-data mark. dd truncates and expects the rest of a disk to stay; cp truncates and
- * expects the holes that it skips to read as zeros. So truncating only sets a mark, and when a
- * writer goes beyond it, the gap is zeroed first. A mark covers every writer that the file has.
- */
+/* The end-of-data mark, which mark.c explains. These functions take the device's mutex. */
 #pragma once
 
-#include "fuse/process.h"
-
-struct device;
-struct handle;
-struct request;
-
-enum mark_kind {
-	MARK_NONE,
-	MARK_OF_HANDLE, /* it ends when the one writable handle closes */
-	MARK_OF_PROCESS /* it has outlived its handle: qemu-img truncates, closes and reopens */
-};
-
-/* Under the device's mutex, which the functions below take. */
-struct mark {
-	_Atomic enum mark_kind kind;
-	uint64_t offset;
-	struct process process; /* the last to truncate or write */
-	bool from_ftruncate;
-	bool gap_failed;
-
-	uint64_t in_use_until; /* its process is at work, and may be about to seek to the end */
-	bool is_kernels_size;
-};
+#include "fuse/types.h"
 
 /* The kernel keeps one size for all processes. A private one is for the caller of stat() alone. */
 struct size_view {
@@ -57,7 +31,12 @@ void mark_remove_handle(struct handle *handle);
 /* The size for GETATTR, which carries a handle for lseek() and read() but not for fstat(). */
 struct size_view mark_size_for(struct device *device, uint32_t thread, bool with_handle,
 			       uint64_t now);
-uint64_t mark_size_after_truncating(struct device *device, uint64_t new_end);
+
+/* The size in the reply to a truncation. Only a smaller one discards dirty pages beyond it. */
+uint64_t mark_size_after_truncating(struct device *device, uint64_t new_end, bool discards_pages);
 
 /* Where a read that bypasses the page cache finds the end of the file. */
 uint64_t mark_end_of_reading(struct device *device, uint32_t thread);
+
+/* Once nothing else uses the device. */
+void mark_destroy(struct device *device);

@@ -1,10 +1,12 @@
 sources += {
   'fuse': files(
     'attributes.c',
-    'calendar.c',
     'channel.c',
     'courier.c',
+    'devices.c',
     'ending.c',
+    'handle.c',
+    'inode.c',
     'io.c',
     'mark.c',
     'mount.c',
@@ -14,6 +16,7 @@ sources += {
     'pages.c',
     'process.c',
     'request.c',
+    'serve.c',
     'signals.c',
     'tree.c',
     'truncate.c',

@@ -1,12 +1,13 @@
-/* Mounting through libfuse, and agreeing on features with the kernel. */
+/* The real kernel: mounting through libfuse, agreeing on features, and the table of kernel.h. */
 #include <poll.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "fuse/internal.h"
-#include "loop/thread.h"
+#include "fuse/names.h"
+#include "fuse/request.h"
+#include "fuse/serve.h"
 
 #define INIT_TIMEOUT_MS 10000
 
@@ -65,35 +66,6 @@ static struct fuse_session *create_session(struct fs *fs)
 	fuse_opt_free_args(&arguments);
 	free(list);
 	return session;
-}
-
-int fs_create(struct host *host, const struct fs_options *options, struct fs **created,
-	      struct error *error)
-{
-	struct fs *fs = calloc(1, sizeof(*fs));
-	int rc;
-
-	if (!fs)
-		return error_no_memory(error);
-	fs->host = host;
-	fs->options = *options;
-	fs->owner = getuid();
-	fs->world = loop_world(host_loop(host));
-	fs->started = calendar_time(fs, fs->world->now());
-	fuse_set_log_func(remember_message);
-	rc = tree_init(&fs->tree, options->single_file) ? error_no_memory(error) : 0;
-	if (!rc)
-		rc = loop_spawn(LOOP_EPOLL, "nvmefuse-notify", &fs->notifier, error);
-	if (!rc) {
-		fs->session = create_session(fs);
-		if (!fs->session)
-			rc = error_set(error, -EINVAL, "cannot set FUSE up: %s", libfuse_said);
-	}
-	if (rc)
-		fs_destroy(fs);
-	else
-		*created = fs;
-	return rc;
 }
 
 /*
@@ -157,12 +129,23 @@ int fs_mount(struct fs *fs, struct error *error)
 	fs->fd = fuse_session_fd(fs->session);
 	fs->mounted = true;
 	rc = initialise(fs, error);
-	if (!rc)
-		rc = notices_start(fs, error);
-	return rc ? rc : channels_start(fs, error);
+	return rc ? rc : fs_serve(fs, fs->fd, error);
 }
 
-bool fs_is_connected(const struct fs *fs)
+static void serve_other(struct fs *fs, struct fuse_in_header *header)
+{
+	fuse_session_process_buf(fs->session,
+				 &(struct fuse_buf){ .mem = header, .size = header->len });
+}
+
+static bool has_requests(const struct fs *fs)
+{
+	struct pollfd ready = { .fd = fs->fd, .events = POLLIN };
+
+	return poll(&ready, 1, 0) == 1 && !(ready.revents & POLLERR);
+}
+
+static bool is_connected(const struct fs *fs)
 {
 	struct pollfd ended = { .fd = fs->fd };
 
@@ -173,7 +156,7 @@ bool fs_is_connected(const struct fs *fs)
  * libfuse would unmount whatever is at the path by now, unless its descriptor reports an error.
  * A pipe with no reader does.
  */
-static void disconnect(struct fs *fs)
+static void close_device(struct fs *fs)
 {
 	int ends[2];
 
@@ -185,30 +168,62 @@ static void disconnect(struct fs *fs)
 	close(ends[1]);
 }
 
-static int do_nothing(void *argument)
+static void disconnect(struct fs *fs)
 {
-	(void)argument;
-	return 0;
-}
-
-void fs_destroy(struct fs *fs)
-{
-	/* A notice may wait for a page that only an answer from a channel can unlock. */
-	if (fs->notifier)
-		notices_stop(fs);
-	channels_stop(fs);
-	if (fs->notifier) {
-		loop_join(fs->notifier);
-		loop_destroy(fs->notifier);
-	}
-	/* Behind any opening of .status that is still on its way. */
-	fiber_call(host_loop(fs->host), do_nothing, NULL);
 	if (fs->mounted)
-		disconnect(fs);
+		close_device(fs);
 	if (fs->session)
 		fuse_session_destroy(fs->session);
-	list_for_each(handle, &fs->tree.handles, struct handle, link)
-		handle_destroy(fs, handle);
-	tree_destroy(&fs->tree);
-	free(fs);
+}
+
+static int connect_courier(struct fs *fs)
+{
+	courier_connect(fs->options.courier, fs->fd);
+	return fs->options.courier->socket;
+}
+
+static bool send_order(struct fs *fs, const struct courier_order *order)
+{
+	return courier_send(fs->options.courier, order);
+}
+
+static int take_receipt(struct fs *fs, void **receipt)
+{
+	return courier_take_receipt(fs->options.courier, receipt);
+}
+
+static void carry_out(struct fs *fs, const struct courier_order *order)
+{
+	courier_carry_out(fs->fd, order);
+}
+
+static const struct kernel real_kernel = {
+	.serve_other = serve_other,
+	.is_connected = is_connected,
+	.has_requests = has_requests,
+	.disconnect = disconnect,
+	.connect_courier = connect_courier,
+	.send_order = send_order,
+	.take_receipt = take_receipt,
+	.carry_out = carry_out,
+	.processes = &real_processes,
+};
+
+int fs_create(struct host *host, const struct fs_options *options, struct fs **created,
+	      struct error *error)
+{
+	struct fs *fs;
+	int rc = fs_create_on(&real_kernel, host, options, &fs, error);
+
+	if (rc)
+		return rc;
+	fs->owner = getuid();
+	fuse_set_log_func(remember_message);
+	fs->session = create_session(fs);
+	if (!fs->session) {
+		fs_destroy(fs);
+		return error_set(error, -EINVAL, "cannot set FUSE up: %s", libfuse_said);
+	}
+	*created = fs;
+	return 0;
 }

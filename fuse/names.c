@@ -1,8 +1,10 @@
-/* Looking up and listing names, through libfuse. */
+#include "fuse/names.h"
+
 #include <stdlib.h>
 #include <sys/statvfs.h>
 
-#include "fuse/internal.h"
+#include "fuse/handle.h"
+#include "fuse/inode.h"
 
 static struct fs *fs_of(fuse_req_t request)
 {

@@ -1,11 +1,9 @@
-/*
- * Telling the kernel that what it has cached is out of date. A notice can wait for locks that only
- * our answers release, so the courier delivers it. The notifier's thread talks to the courier.
- */
+#include "fuse/notify.h"
+
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "fuse/internal.h"
+#include "fuse/request.h"
 
 enum notice_kind {
 	NOTICE_NAME_GONE,
@@ -78,9 +76,9 @@ static bool deliver(const struct notice *notice)
 	if (!fs->takes_notices)
 		return false;
 	write_order(notice, &order);
-	if (!fs->courier_is_dead && courier_send(fs->options.courier, &order))
+	if (!fs->courier_is_dead && fs->kernel->send_order(fs, &order))
 		return true;
-	courier_carry_out(fs->fd, &order);
+	fs->kernel->carry_out(fs, &order);
 	return false;
 }
 
@@ -97,14 +95,13 @@ static void on_posted(struct loop_task *task)
 static void on_receipts(struct loop_io *io, int result)
 {
 	struct fs *fs = container_of(io, struct fs, receipts);
-	int socket = fs->options.courier->socket;
 	void *receipt;
-	ssize_t size;
+	int rc;
 
-	while ((size = recv(socket, &receipt, sizeof(receipt), MSG_DONTWAIT)) > 0)
+	while ((rc = fs->kernel->take_receipt(fs, &receipt)) == 0)
 		finish(receipt);
-	if (size < 0 && errno == EAGAIN && result != -ECANCELED) {
-		loop_submit(fs->notifier, io, LOOP_READABLE, socket);
+	if (rc == -EAGAIN && result != -ECANCELED) {
+		loop_submit(fs->notifier, io, LOOP_READABLE, fs->receipts_fd);
 		return;
 	}
 	fs->courier_is_dead = true;
@@ -121,8 +118,8 @@ static int start(void *argument)
 
 	list_init(&fs->notices);
 	fs->receipts.done = on_receipts;
-	courier_connect(fs->options.courier, fs->fd);
-	loop_submit(fs->notifier, &fs->receipts, LOOP_READABLE, fs->options.courier->socket);
+	fs->receipts_fd = fs->kernel->connect_courier(fs);
+	loop_submit(fs->notifier, &fs->receipts, LOOP_READABLE, fs->receipts_fd);
 	fs->takes_notices = true;
 	return 0;
 }
@@ -219,5 +216,8 @@ void notify_size(struct device *device, uint64_t delay)
  */
 void notify_answer_is_private(const struct device *device)
 {
-	fuse_lowlevel_notify_inval_inode(device->fs->session, device->file->ino, -1, 0);
+	struct fuse_notify_inval_inode_out notice = { .ino = device->file->ino, .off = -1 };
+
+	/* A notice is a reply to no request, with its kind in place of the error. */
+	reply_now(device->fs, 0, FUSE_NOTIFY_INVAL_INODE, &notice, sizeof(notice));
 }

@@ -1,7 +1,12 @@
-/* OPEN and RELEASE. They bypass libfuse, whose 3.14 cannot ask for parallel direct writes. */
+#include "fuse/open.h"
+
 #include <stdlib.h>
 
-#include "fuse/internal.h"
+#include "fuse/handle.h"
+#include "fuse/mark.h"
+#include "fuse/notify.h"
+#include "fuse/pages.h"
+#include "fuse/request.h"
 
 #ifndef FOPEN_NOFLUSH
 #define FOPEN_NOFLUSH (1 << 5)
@@ -9,34 +14,6 @@
 #ifndef FOPEN_PARALLEL_DIRECT_WRITES
 #define FOPEN_PARALLEL_DIRECT_WRITES (1 << 6)
 #endif
-
-struct handle *handle_create(struct fs *fs)
-{
-	struct handle *handle = calloc(1, sizeof(*handle));
-
-	if (!handle)
-		return NULL;
-	pthread_mutex_lock(&fs->tree.mutex);
-	list_append(&fs->tree.handles, &handle->link);
-	pthread_mutex_unlock(&fs->tree.mutex);
-	return handle;
-}
-
-void handle_destroy(struct fs *fs, struct handle *handle)
-{
-	struct device *device = handle->device;
-
-	if (device) {
-		device->open_count--;
-		mark_remove_handle(handle);
-		fs->open_count--;
-	}
-	pthread_mutex_lock(&fs->tree.mutex);
-	list_remove(&handle->link);
-	pthread_mutex_unlock(&fs->tree.mutex);
-	free(handle->text);
-	free(handle);
-}
 
 struct status_opening {
 	struct loop_task task;

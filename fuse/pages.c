@@ -1,11 +1,10 @@
-/*
- * The kernel's cached pages of a file. Even without --cache it has some, for mappings and splice.
- * They must not go on showing what we have overwritten behind the kernel's back.
- */
+#include "fuse/pages.h"
+
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "fuse/internal.h"
+#include "fuse/mark.h"
+#include "fuse/notify.h"
 
 /* Dirty mapped pages in a gap cannot be dropped until the request is answered. */
 #define DROP_WAIT SECOND
@@ -40,20 +39,6 @@ bool pages_may_be_dirty(struct device *device, uint64_t from)
 	return is_mappable && device->pages_end > from;
 }
 
-void pages_begin_io(struct request *request)
-{
-	request->for_pages = true;
-	request->holds_pages = true;
-	request->device->page_io_count++;
-}
-
-void pages_end_io(struct request *request)
-{
-	if (request->holds_pages)
-		request->device->page_io_count--;
-	request->holds_pages = false;
-}
-
 static uint64_t end_of_zeros(const struct request *request)
 {
 	return request->block.offset + request->block.zeros;
@@ -78,7 +63,7 @@ static void go_on(struct request *request, bool own_page_is_done)
 	uint64_t start = start_of_own_page(request);
 
 	if (own_page_is_done || start == end_of_zeros(request))
-		reply_to_write(request, 0);
+		request->answer_write(request, 0);
 	else
 		drop(request, start, end_of_zeros(request), true);
 }
@@ -120,7 +105,7 @@ static void drop(struct request *request, uint64_t start, uint64_t end, bool is_
 	if (!page_drop || !notify_drop_pages(request->device, start, end, loop, &page_drop->done)) {
 		free(page_drop);
 		mark_gap_failed(request);
-		reply_to_write(request, -EIO);
+		request->answer_write(request, -EIO);
 		return;
 	}
 	request->page_drop = page_drop;
@@ -142,7 +127,7 @@ void pages_after_write(struct request *request, int result)
 	if (meets_pages && (request->answered || (result && request->block.zeros)))
 		notify_drop_pages(device, start, end, NULL, NULL);
 	if (!meets_pages || !request->fills_gap || request->answered || result)
-		reply_to_write(request, result);
+		request->answer_write(request, result);
 	else if (start < start_of_own_page(request))
 		drop(request, start, start_of_own_page(request), false);
 	else

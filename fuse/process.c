@@ -54,14 +54,32 @@ static uint64_t number_at(const struct thread_status *status, const char *label,
 	return found ? strtoull(found + strlen(label), NULL, base) : 0;
 }
 
-void process_clear(struct process *process)
+static void process_clear(struct process *process)
 {
 	if (process->is_set && process->descriptor >= 0)
 		close(process->descriptor);
 	*process = (struct process){ 0 };
 }
 
-void process_set(struct process *process, uint32_t thread)
+/* Signal 0 is never sent. */
+static bool exists(uint32_t process, uint32_t thread)
+{
+	return tgkill((pid_t)process, (pid_t)thread, 0) == 0 || errno == EPERM;
+}
+
+static bool process_is_alive(const struct process *process)
+{
+	struct pollfd ended = { .fd = process->descriptor, .events = POLLIN };
+
+	return process->id && exists(process->id, process->id) && poll(&ended, 1, 0) <= 0;
+}
+
+static bool process_has_thread(const struct process *process, uint32_t thread)
+{
+	return process->is_set && (thread == process->id || exists(process->id, thread));
+}
+
+static void process_set(struct process *process, uint32_t thread)
 {
 	struct thread_status status;
 
@@ -74,25 +92,7 @@ void process_set(struct process *process, uint32_t thread)
 	process->descriptor = (int)syscall(SYS_pidfd_open, process->id, 0);
 }
 
-/* Signal 0 is never sent. */
-static bool exists(uint32_t process, uint32_t thread)
-{
-	return tgkill((pid_t)process, (pid_t)thread, 0) == 0 || errno == EPERM;
-}
-
-bool process_is_alive(const struct process *process)
-{
-	struct pollfd ended = { .fd = process->descriptor, .events = POLLIN };
-
-	return process->id && exists(process->id, process->id) && poll(&ended, 1, 0) <= 0;
-}
-
-bool process_has_thread(const struct process *process, uint32_t thread)
-{
-	return process->is_set && (thread == process->id || exists(process->id, thread));
-}
-
-enum pending_signal thread_pending_signal(uint32_t thread)
+static enum pending_signal thread_pending_signal(uint32_t thread)
 {
 	struct thread_status status;
 	uint64_t pending;
@@ -111,3 +111,11 @@ enum pending_signal thread_pending_signal(uint32_t thread)
 		return PENDING_END;
 	return pending & caught ? PENDING_NOTICE : PENDING_NOTHING;
 }
+
+const struct process_ops real_processes = {
+	.set = process_set,
+	.clear = process_clear,
+	.is_alive = process_is_alive,
+	.has_thread = process_has_thread,
+	.pending_signal = thread_pending_signal,
+};

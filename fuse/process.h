@@ -10,15 +10,6 @@ struct process {
 	int descriptor; /* tells it from a later process with its ID; negative if there is none */
 };
 
-/* Makes @process the one that @thread belongs to. */
-void process_set(struct process *process, uint32_t thread);
-void process_clear(struct process *process);
-
-bool process_is_alive(const struct process *process);
-
-/* Hidden callers cannot be told apart, and count as one process that is not alive. */
-bool process_has_thread(const struct process *process, uint32_t thread);
-
 /* What waits for a thread to leave the kernel. Stopping and continuing count as nothing. */
 enum pending_signal {
 	PENDING_UNKNOWN,
@@ -27,4 +18,18 @@ enum pending_signal {
 	PENDING_END	/* it kills the program, or asks it to end */
 };
 
-enum pending_signal thread_pending_signal(uint32_t thread);
+struct process_ops {
+	/* Makes @process the one that @thread belongs to. */
+	void (*set)(struct process *process, uint32_t thread);
+	void (*clear)(struct process *process);
+
+	bool (*is_alive)(const struct process *process);
+
+	/* Hidden callers cannot be told apart, and count as one process that is not alive. */
+	bool (*has_thread)(const struct process *process, uint32_t thread);
+
+	enum pending_signal (*pending_signal)(uint32_t thread);
+};
+
+/* These ask the kernel and /proc. */
+extern const struct process_ops real_processes;

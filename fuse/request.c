@@ -1,10 +1,14 @@
-/* The life of a request that is answered later. */
+#include "fuse/request.h"
+
 #include <sys/uio.h>
 
-#include "fuse/internal.h"
+#include "util/sanitizers.h"
 
 #define RELEASE_WAIT (500 * MILLISECOND)
 #define RELEASE_POLL (2 * MILLISECOND)
+
+/* A write up to this size is copied out, so that it does not hold a whole inbox. */
+#define COPY_LIMIT (32 * KIB)
 
 void reply_now(struct fs *fs, uint64_t unique, int error, const void *body, size_t size)
 {
@@ -54,6 +58,14 @@ static bool is_refused(const struct fs *fs, const struct fuse_in_header *header)
 	return brings_dirty_pages(header) ? fs->stage == FS_REFUSING : fs->stage != FS_SERVING;
 }
 
+void requests_watch(struct channel *channel)
+{
+	struct loop *loop = channel->loop;
+
+	if (!list_linked(&channel->signal_timer.link))
+		loop_timer_set(loop, &channel->signal_timer, loop_now(loop) + WATCH_INTERVAL);
+}
+
 struct request *request_create(struct channel *channel, const struct fuse_in_header *header)
 {
 	struct fs *fs = channel->fs;
@@ -76,8 +88,49 @@ struct request *request_create(struct channel *channel, const struct fuse_in_hea
 	if (request_writes_pages(request))
 		fs->page_writes_begun++;
 	list_append(&channel->requests, &request->link);
-	signals_watch(channel);
+	requests_watch(channel);
 	return request;
+}
+
+void *request_keep_data(struct request *request, const void *data, size_t length)
+{
+	struct channel *channel = request->channel;
+	void *fresh;
+
+	request->buffer_size = length > COPY_LIMIT ? INBOX_SIZE : length;
+	fresh = pool_get(channel->pool, request->buffer_size);
+	if (!fresh)
+		return NULL;
+	if (length <= COPY_LIMIT) {
+		request->buffer = fresh;
+		return memcpy(fresh, data, length);
+	}
+	request->buffer = channel->inbox;
+	channel->inbox = fresh;
+	return (void *)data;
+}
+
+void request_hold_pages(struct request *request)
+{
+	request->for_pages = true;
+	request->holds_pages = true;
+	request->device->page_io_count++;
+}
+
+void request_release_pages(struct request *request)
+{
+	if (request->holds_pages)
+		request->device->page_io_count--;
+	request->holds_pages = false;
+}
+
+/* A caller that has left hears of no loss, so the next one will. */
+int request_with_losses(struct request *request, int result)
+{
+	struct handle *handle = request->handle;
+
+	return handle ? host_result_with_losses(&request->block, result, &handle->losses_seen)
+		      : result;
 }
 
 bool request_await_release(struct request *request)
@@ -94,7 +147,7 @@ void request_reply(struct request *request, int error, void *body, size_t size)
 {
 	struct channel *channel = request->channel;
 
-	pages_end_io(request);
+	request_release_pages(request);
 	/* The program that wrote them may have ended long ago, and then only we can tell. */
 	if (error && request_writes_pages(request))
 		channel->fs->pages_were_lost = true;

@@ -1,21 +1,19 @@
-/*
- * What a signal does to a request that waits. The kernel's INTERRUPT is a poor guide: it also comes
- * for a program that is only being stopped, it comes once, and never for readahead or asynchronous
- * I/O. So we look at the callers of slow requests ourselves.
- */
+#include "fuse/signals.h"
+
 #include <stdlib.h>
 
-#include "fuse/internal.h"
+#include "fuse/mark.h"
+#include "fuse/request.h"
 
 /*
  * Programs do not expect EINTR from a file, and many get signals all the time. So a signal ends
  * only a request that is still waiting this much later.
  */
 #define INTERRUPT_GRACE SECOND
-#define LOOK_INTERVAL (200 * MILLISECOND)
 
 /* One thread may have thousands of requests, and is looked at once for all of them. */
 struct sightings {
+	const struct process_ops *processes;
 	struct sighting {
 		uint32_t thread;
 		enum pending_signal pending;
@@ -27,7 +25,7 @@ static enum pending_signal look_at(struct sightings *sightings, uint32_t thread)
 	struct sighting *last = &sightings->by_thread[thread % ARRAY_SIZE(sightings->by_thread)];
 
 	if (last->thread != thread)
-		*last = (struct sighting){ thread, thread_pending_signal(thread) };
+		*last = (struct sighting){ thread, sightings->processes->pending_signal(thread) };
 	return last->pending;
 }
 
@@ -53,7 +51,7 @@ static void let_caller_go(struct request *request)
 
 	if (request->fills_gap)
 		mark_gap_failed(request);
-	pages_end_io(request);
+	request_release_pages(request);
 	request->handle = NULL;
 	request->answered = true;
 	request->block.cancelled = true;
@@ -61,18 +59,18 @@ static void let_caller_go(struct request *request)
 	host_kick(fs->host);
 }
 
-static void on_time_to_look(struct loop_timer *timer)
+void signals_look(struct loop_timer *timer)
 {
 	struct channel *channel = container_of(timer, struct channel, signal_timer);
 	uint64_t now = loop_now(channel->loop);
-	struct sightings sightings = { 0 };
+	struct sightings sightings = { .processes = channel->fs->kernel->processes };
 
 	list_for_each(request, &channel->requests, struct request, link) {
 		/* Dirty pages have no caller, and exist nowhere else. */
 		if (request->answered || request_writes_pages(request))
 			continue;
-		signals_watch(channel);
-		if (now - request->started < LOOK_INTERVAL / 2)
+		requests_watch(channel);
+		if (now - request->started < WATCH_INTERVAL / 2)
 			continue;
 		if (!caller_wants_out(request, &sightings))
 			request->grace_until = 0;
@@ -81,16 +79,6 @@ static void on_time_to_look(struct loop_timer *timer)
 		else if (now >= request->grace_until)
 			let_caller_go(request);
 	}
-}
-
-void signals_watch(struct channel *channel)
-{
-	struct loop *loop = channel->loop;
-
-	if (list_linked(&channel->signal_timer.link))
-		return;
-	channel->signal_timer.fire = on_time_to_look;
-	loop_timer_set(loop, &channel->signal_timer, loop_now(loop) + LOOK_INTERVAL);
 }
 
 struct interruption {
@@ -111,7 +99,7 @@ static void on_interruption(struct loop_task *task)
 }
 
 /* Any worker may read the INTERRUPT, so all of them are asked. */
-void requests_interrupt(struct fs *fs, uint64_t unique)
+void signals_interrupt(struct fs *fs, uint64_t unique)
 {
 	for (unsigned i = 0; i < fs->channel_count; i++) {
 		struct interruption *interruption = malloc(sizeof(*interruption));

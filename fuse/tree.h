@@ -4,9 +4,9 @@
 #include <pthread.h>
 #include <sys/types.h>
 
-#include "fuse/mark.h"
-#include "loop/loop.h"
 #include "util/list.h"
+
+struct device;
 
 enum node_kind {
 	NODE_DIRECTORY,
@@ -28,39 +28,6 @@ struct node {
 	struct device *_Atomic device;
 };
 
-/* What chmod, chown and utimes change. */
-struct inode_attributes {
-	mode_t mode;
-	uid_t uid;
-	gid_t gid;
-	struct timespec accessed;
-	struct timespec modified;
-	struct timespec changed;
-};
-
-/* A block device with its names and its open files. */
-struct device {
-	struct fs *fs;
-	struct ns *ns;
-	struct node *file;
-	struct node *links[4];
-
-	pthread_mutex_t mutex;
-	_Atomic unsigned open_count;
-	struct list writers;
-	struct mark mark;
-	struct inode_attributes attributes;
-	_Atomic uint64_t written_at; /* a loop's time, or 0 once it is in the attributes */
-
-	_Atomic uint64_t pages_end;	/* the kernel has cached nothing beyond this */
-	_Atomic unsigned page_io_count; /* requests for its pages that wait for the target */
-
-	/* For notify_size(). */
-	struct loop_task size_task;
-	struct loop_timer size_timer;
-	_Atomic uint64_t size_delay;
-};
-
 struct tree {
 	pthread_mutex_t mutex;
 	struct node **nodes; /* by inode number, from 1 */
@@ -78,3 +45,16 @@ void tree_destroy(struct tree *tree);
 /* These two take the mutex. */
 struct node *tree_node(struct tree *tree, uint64_t ino);
 struct node *tree_look_up(struct tree *tree, uint64_t parent, const char *name);
+
+/* The rest is under the mutex. Those that add return NULL without memory. */
+struct node *tree_child(struct node *parent, const char *name);
+struct node *tree_add(struct tree *tree, struct node *parent, enum node_kind kind,
+		      const char *name);
+
+/* Its target is @up and then @file. */
+struct node *tree_add_link(struct tree *tree, struct node *parent, const char *name, const char *up,
+			   const char *file);
+
+/* These give a node its name back, and take it away. The second says whether it had one. */
+void tree_attach(struct node *node);
+bool tree_detach(struct node *node);

@@ -1,0 +1,203 @@
+/*
+ * The structures that the files of fuse/ share. Calls go down this list, and come back up only
+ * through a callback:
+ *
+ *   mount, names, courier, process     the real kernel, behind the table of kernel.h
+ *   serve, ending, devices             a file system's life
+ *   channel                            reads requests and hands them out
+ *   attributes, truncate, io, open     serve them
+ *   pages, signals, handle
+ *   mark
+ *   notify
+ *   request, inode, tree
+ */
+#pragma once
+
+#include <fcntl.h>
+#include <stdalign.h>
+#include <sys/stat.h>
+
+#include "fuse/fs.h"
+#include "fuse/kernel.h"
+#include "fuse/protocol.h"
+#include "fuse/tree.h"
+#include "host/io.h"
+#include "loop/fiber.h"
+
+enum fs_stage {
+	FS_SERVING,
+	FS_WRITING_OUT, /* only the dirty pages of mappings are taken */
+	FS_REFUSING
+};
+
+struct fs {
+	struct fs_options options;
+	struct host *host;
+	const struct world *world;
+	const struct kernel *kernel;
+	int fd;
+	_Atomic enum fs_stage stage;
+	uid_t owner;
+	struct timespec started;
+
+	/* Only with the real kernel. */
+	struct fuse_session *session;
+	bool mounted;
+
+	struct tree tree;
+	struct channel *channels; /* one for each worker */
+	unsigned channel_count;
+	_Atomic unsigned open_count; /* of all devices */
+
+	/* The writing of mappings' dirty pages. */
+	_Atomic uint64_t page_writes_begun;
+	_Atomic uint64_t page_writes_ended;
+	_Atomic unsigned files_to_write_out;
+	atomic_bool pages_were_lost;
+
+	struct loop *notifier; /* a loop for the notices to the kernel; the rest is its own */
+	atomic_bool takes_notices;
+	_Atomic unsigned changes_to_announce;
+	struct list notices;
+	int receipts_fd;
+	struct loop_io receipts;
+	struct condition receipts_ended;
+	bool courier_is_dead;
+};
+
+enum mark_kind {
+	MARK_NONE,
+	MARK_OF_HANDLE,
+	MARK_OF_PROCESS
+};
+
+/* The end-of-data mark, under the device's mutex. Its states and rules are in mark.c. */
+struct mark {
+	_Atomic enum mark_kind kind;
+	uint64_t offset;
+	struct process process; /* the last to truncate or write */
+	bool from_ftruncate;
+	bool gap_failed;
+
+	uint64_t in_use_until; /* its process is at work, and may be about to seek to the end */
+	bool is_kernels_size;
+};
+
+/* What chmod, chown and utimes change. */
+struct inode_attributes {
+	mode_t mode;
+	uid_t uid;
+	gid_t gid;
+	struct timespec accessed;
+	struct timespec modified;
+	struct timespec changed;
+};
+
+/* A block device with its names and its open files. */
+struct device {
+	struct fs *fs;
+	struct ns *ns;
+	struct node *file;
+	struct node *links[4];
+
+	pthread_mutex_t mutex;
+	_Atomic unsigned open_count;
+	struct list writers;
+	struct mark mark;
+	struct inode_attributes attributes;
+	_Atomic uint64_t written_at; /* a loop's time, or 0 once it is in the attributes */
+
+	_Atomic uint64_t pages_end;	/* the kernel has cached nothing beyond this */
+	_Atomic unsigned page_io_count; /* requests for its pages that wait for the target */
+
+	/* For notify_size(). */
+	struct loop_task size_task;
+	struct loop_timer size_timer;
+	_Atomic uint64_t size_delay;
+};
+
+/* An open file. */
+struct handle {
+	struct list link;      /* in the tree's handles */
+	struct device *device; /* NULL for .status and directories, which read from text */
+	char *text;
+	size_t text_size;
+
+	struct list writer_link;
+	uint32_t opener; /* a thread's ID */
+	int access;	 /* O_RDONLY, O_WRONLY or O_RDWR */
+	atomic_bool has_written;
+	atomic_bool gap_failed;
+	_Atomic uint64_t losses_seen;
+};
+
+/* A request is read so that a write's data, which follows its headers, starts on a page. */
+#define INBOX_DATA (4 * KIB)
+#define INBOX_HEADER (INBOX_DATA - sizeof(struct fuse_in_header) - sizeof(struct fuse_write_in))
+#define INBOX_SIZE (INBOX_DATA + MAX_REQUEST_DATA)
+
+/* One worker's reading and answering of /dev/fuse. */
+struct channel {
+	alignas(64) struct fs *fs;
+	struct worker *worker;
+	struct loop *loop; /* the worker's, as is the pool */
+	struct pool *pool;
+	uint8_t *inbox;
+	struct loop_io poll;
+	struct loop_timer read_timer;
+	struct loop_task recruit_task;
+	uint64_t needed_until; /* NEVER for one that always listens */
+	uint64_t helped_until; /* when the next channel must be called again */
+	bool stopped;
+
+	struct list requests;
+	struct loop_timer signal_timer;
+	struct condition quiet;
+};
+
+/* A request that is answered later. */
+struct request {
+	struct block_request block;
+	struct channel *channel;
+	struct list link;
+	uint64_t unique;
+	uint32_t opcode;
+	struct handle *handle;
+	struct device *device;
+	void *buffer;
+	size_t buffer_size;
+
+	uint64_t started;
+	uint32_t caller;  /* a thread's ID */
+	bool interrupted; /* the kernel says that it has had a signal of some kind */
+	uint64_t grace_until;
+	bool answered; /* the caller has left, and the I/O goes on without it */
+
+	bool for_pages; /* it fills the kernel's pages, or writes dirty ones */
+	bool holds_pages;
+	bool fills_gap; /* it zeroes more than the kernel knows of */
+	struct page_drop *page_drop;
+	void (*answer_write)(struct request *request, int result);
+	int access;		 /* of an OPEN */
+	uint64_t new_end;	 /* of a truncation */
+	struct loop_timer timer; /* for whatever else it waits for */
+
+	struct loop_io reply;
+	struct iovec reply_vector[2];
+	struct fuse_out_header reply_header;
+	union {
+		struct fuse_write_out write;
+		struct fuse_attr_out attr;
+		struct fuse_open_out open;
+	} reply_body;
+};
+
+static inline struct handle *handle_of(uint64_t fh)
+{
+	return (struct handle *)(uintptr_t)fh; /* NOLINT(performance-no-int-to-ptr): FUSE's way */
+}
+
+static inline bool request_writes_pages(const struct request *request)
+{
+	return request->for_pages && request->opcode == FUSE_WRITE;
+}
