@@ -1,6 +1,21 @@
+# A world on virtual time, with a target in memory.
+virtual = files(
+  'virtual/backend.c',
+  'virtual/chance.c',
+  'virtual/network.c',
+  'virtual/target.c',
+  'virtual/target_admin.c',
+  'virtual/target_fabrics.c',
+  'virtual/target_io.c',
+  'virtual/target_tcp.c',
+  'virtual/world.c',
+)
+
 executable(
   'unit',
+  virtual,
   files(
+    'unit/test_decide.c',
     'unit/test_discovery_entry.c',
     'unit/test_identify.c',
     'unit/test_keys.c',
@@ -10,6 +25,7 @@ executable(
     'unit/test_pdu.c',
     'unit/test_range_lock.c',
     'unit/test_text.c',
+    'unit/test_virtual_time.c',
     'unit/test_write_log.c',
   ),
   dependencies: [layer['host'], dependency('criterion'), dependency('libnvme').partial_dependency(compile_args: true)],
