@@ -2,7 +2,6 @@
 #include <stdlib.h>
 
 #include "api/api.h"
-#include "host/snapshot.h"
 
 __thread struct error api_error;
 
@@ -140,26 +139,28 @@ int nvmefuse_close(struct nvmefuse_host *host)
 	return host_close(host->host, host->options.io_timeout, &api_error);
 }
 
+struct listing {
+	struct nvmefuse_namespace **list;
+	size_t capacity;
+	size_t count;
+};
+
+static void add_to_listing(void *context, struct ns *ns)
+{
+	struct listing *listing = context;
+
+	if (listing->count < listing->capacity)
+		listing->list[listing->count] = to_public(ns);
+	listing->count++;
+}
+
 size_t nvmefuse_list(struct nvmefuse_host *host, struct nvmefuse_namespace **list, size_t capacity)
 {
-	struct host_snapshot *snapshot = host->host ? host_snapshot(host->host) : NULL;
-	size_t count = 0;
+	struct listing listing = { list, capacity };
 
-	for (unsigned i = 0; snapshot && i < snapshot->subsystem_count; i++) {
-		const struct subsystem_snapshot *subsystem = &snapshot->subsystems[i];
-
-		for (size_t k = 0; k < subsystem->namespace_count; k++) {
-			if (subsystem->namespaces[k].unusable)
-				continue;
-			if (count < capacity)
-				list[count] = to_public(subsystem->namespaces[k].ns);
-			count++;
-		}
-	}
-	if (host->host && !snapshot)
-		error_no_memory(&api_error);
-	host_snapshot_free(snapshot);
-	return count;
+	if (host->host)
+		host_list(host->host, add_to_listing, &listing);
+	return listing.count;
 }
 
 const char *nvmefuse_subnqn(const struct nvmefuse_namespace *ns)

@@ -3,7 +3,6 @@
 
 #include "api/api.h"
 #include "host/admin.h"
-#include "util/thread.h"
 
 struct call {
 	struct block_request block;
@@ -73,12 +72,13 @@ static int start(const struct block_request *block, nvmefuse_done_fn *done, void
 static int submit(struct block_request *block, unsigned flags, nvmefuse_done_fn *done,
 		  void *context)
 {
+	struct host *host = host_ns_facts(block->ns).host;
 	struct waiting waiting;
 	int rc;
 
 	if (flags & ~(NVMEFUSE_DURABLE | NVMEFUSE_DEALLOCATE))
 		return error_set(&api_error, -EINVAL, "unknown flags %#x", flags);
-	if (host_is_closing(host_ns_facts(block->ns).host))
+	if (host_is_closing(host))
 		return error_set(&api_error, -ESHUTDOWN, "the host has been closed");
 	block->durable = flags & NVMEFUSE_DURABLE;
 	block->deallocate = flags & NVMEFUSE_DEALLOCATE;
@@ -88,7 +88,7 @@ static int submit(struct block_request *block, unsigned flags, nvmefuse_done_fn 
 	rc = start(block, end_waiting, &waiting);
 	if (rc)
 		return rc;
-	semaphore_wait(&waiting.ended);
+	loop_world(host_loop(host))->wait(&waiting.ended);
 	if (waiting.result)
 		error_format(&api_error, waiting.result, "I/O on %s failed: %s",
 			     host_ns_name(block->ns).string, strerror(-waiting.result));

@@ -3,13 +3,13 @@
  *
  *   QUEUED --> RUNNING --+--> acknowledged, in the write log --> flushed
  *                        |                 '--> in doubt --> read back --> flushed, or lost
- *                        '--> failed --> HAUNTED, if a lost copy may still land
+ *                        '--> failed --> GUARDING, if a lost copy may still land
  *
  * 1. It holds its blocks in the namespace's range lock from RUNNING to its end, and overlapping
  *    writes run in the order of their arrival. That makes read-modify-write safe.
  * 2. It is also the ghost-write rule: a write that was lost is not sent again, and keeps its
  *    blocks, until its old controller is surely gone. So no later one can be overtaken by it.
- * 3. Its caller hears once, when none of its commands is in flight. HAUNTED outlasts the caller.
+ * 3. Its caller hears once, when none of its commands is in flight. GUARDING outlasts the caller.
  * 4. Each of its commands is in the write log before it lets its blocks go.
  */
 #include "block/operation.h"
@@ -28,7 +28,7 @@ static void assert_rules(const struct operation *operation)
 	assert(operation->in_flight <= DATA_WINDOW);
 	assert(implies(operation->state != OPERATION_RUNNING, !operation->in_flight));
 	assert(implies(operation->state == OPERATION_QUEUED, !operation->holds_blocks));
-	assert(implies(operation->state == OPERATION_HAUNTED, operation->holds_blocks));
+	assert(implies(operation->state == OPERATION_GUARDING, operation->holds_blocks));
 	assert(implies(operation->ghost_until && operation->state == OPERATION_RUNNING,
 		       operation->holds_blocks));
 	assert(implies(operation->holds_blocks, range->end >= operation->end && !range->blockers));
@@ -73,7 +73,7 @@ static void await_ghost(struct loop_task *task)
 	if (worker->runtime->aborting) {
 		raise_to(&operation->ns->subsystem->topology->ghosts_until, operation->ghost_until);
 	} else if (loop_now(worker->loop) < operation->ghost_until) {
-		operation->state = OPERATION_HAUNTED;
+		operation->state = OPERATION_GUARDING;
 		worker_park(worker, task, operation->ghost_until);
 		return;
 	}

@@ -15,7 +15,7 @@ struct piece {
 enum operation_state {
 	OPERATION_QUEUED,
 	OPERATION_RUNNING,
-	OPERATION_HAUNTED
+	OPERATION_GUARDING
 };
 
 struct operation {

@@ -1,4 +1,4 @@
-/* The first connection: start every path, wait for the outcome, and number the subsystems. */
+/* Connecting a host: start every path, wait for the outcome, and number the subsystems. */
 #include <string.h>
 
 #include "host/internal.h"

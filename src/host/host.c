@@ -63,6 +63,32 @@ void host_watch(struct host *host, ns_watcher *watcher, void *context)
 	fiber_call(host->runtime.loop, begin_watching, &(struct watch){ host, watcher, context });
 }
 
+struct tour {
+	struct host *host;
+	void (*visit)(void *context, struct ns *ns);
+	void *context;
+};
+
+static int visit_all(void *argument)
+{
+	const struct tour *tour = argument;
+
+	for_each_subsystem(subsystem, &tour->host->topology) {
+		for (size_t i = 0; i < subsystem->namespace_count; i++) {
+			struct ns *ns = subsystem->namespaces[i];
+
+			if (ns->state == NS_PRESENT && !ns->unusable)
+				tour->visit(tour->context, ns);
+		}
+	}
+	return 0;
+}
+
+void host_list(struct host *host, void (*visit)(void *context, struct ns *ns), void *context)
+{
+	fiber_call(host->runtime.loop, visit_all, &(struct tour){ host, visit, context });
+}
+
 const struct options *host_get_options(const struct host *host)
 {
 	return &host->runtime.options;

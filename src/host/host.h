@@ -36,6 +36,9 @@ int host_connect(struct host *host, const struct target *targets, size_t count,
 /* Reports each namespace that has a file, now and as they change, on the control thread. */
 void host_watch(struct host *host, ns_watcher *watcher, void *context);
 
+/* Visits each namespace that has a file now, on the control thread. It needs no memory. */
+void host_list(struct host *host, void (*visit)(void *context, struct ns *ns), void *context);
+
 /*
  * Waits for all I/O, flushes, and shuts the controllers down. After @patience whatever is left
  * fails. The error says what was lost. No I/O may be started meanwhile.

@@ -57,7 +57,9 @@ static bool abandon(struct job *job)
 int offload(void (*run)(void *data), void *data, size_t size, struct condition *condition,
 	    const bool *cancel, uint64_t deadline)
 {
+	const struct world *world = loop_world(fiber_loop());
 	struct job *job = calloc(1, sizeof(*job) + size);
+	pthread_t thread;
 	int rc;
 
 	if (!job)
@@ -68,17 +70,21 @@ int offload(void (*run)(void *data), void *data, size_t size, struct condition *
 	job->return_task.run = on_return;
 	pthread_mutex_init(&job->mutex, NULL);
 	memcpy(job->copy, data, size);
-	rc = loop_world(job->loop)->start_job(run_job, job);
+	rc = world->start_job(run_job, job, &thread);
 	if (rc) {
 		free(job);
 		return rc;
 	}
 	while (!job->returned && !*cancel && fiber_wait(condition, deadline))
 		continue;
-	if (abandon(job))
+	if (abandon(job)) {
+		world->end_job(thread, false);
 		return *cancel ? -ECANCELED : -ETIMEDOUT;
+	}
 	while (!job->returned)
 		fiber_wait(condition, NEVER);
+	/* Its thread may still be in OpenSSL's cleanup, which must not meet the process's. */
+	world->end_job(thread, true);
 	memcpy(data, job->copy, size);
 	explicit_bzero(job->copy, size);
 	free(job);

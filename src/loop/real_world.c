@@ -34,21 +34,26 @@ static void *job_thread(void *argument)
 	return NULL;
 }
 
-static int start_job(void (*run)(void *argument), void *argument)
+static int start_job(void (*run)(void *argument), void *argument, pthread_t *thread)
 {
 	struct job *job = malloc(sizeof(*job));
-	pthread_t thread;
 	int rc;
 
 	if (!job)
 		return -ENOMEM;
 	*job = (struct job){ run, argument };
-	rc = thread_start(&thread, "nvmefuse-job", job_thread, job);
+	rc = thread_start(thread, "nvmefuse-job", job_thread, job);
 	if (rc)
 		free(job);
+	return rc;
+}
+
+static void end_job(pthread_t thread, bool waits)
+{
+	if (waits)
+		pthread_join(thread, NULL);
 	else
 		pthread_detach(thread);
-	return rc;
 }
 
 static uint64_t date(void)
@@ -161,6 +166,7 @@ const struct world real_world = {
 	.cpu_count = cpu_count,
 	.wait = semaphore_wait,
 	.start_job = start_job,
+	.end_job = end_job,
 	.now = clock_now,
 	.date = date,
 	.random = random_bytes,

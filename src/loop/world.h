@@ -1,10 +1,12 @@
 /*
  * The one door to the world. The engine and the files' logic get their loops, clock, randomness,
  * names, blocking jobs and connections from here, so a simulator can put all of them on one thread
- * and on virtual time. Only TLS, Diffie-Hellman and RDMA go past it, to their libraries.
+ * and on virtual time. TLS, Diffie-Hellman and RDMA go past it, to their libraries, and so do
+ * the files of identity, keys and --trace.
  */
 #pragma once
 
+#include <pthread.h>
 #include <semaphore.h>
 #include <sys/uio.h>
 
@@ -44,8 +46,9 @@ struct world {
 	/* How a caller that is not itself on a loop waits for one. */
 	void (*wait)(sem_t *semaphore);
 
-	/* Runs something that may block, later and on no loop. */
-	int (*start_job)(void (*run)(void *argument), void *argument);
+	/* Runs something that may block, later and on no loop. end_job() follows, and may wait. */
+	int (*start_job)(void (*run)(void *argument), void *argument, pthread_t *job);
+	void (*end_job)(pthread_t job, bool waits);
 
 	/* The clock that loop_now() reads once a round, and nanoseconds since 1970. */
 	uint64_t (*now)(void);

@@ -44,7 +44,8 @@ static int scan(struct ctrl *ctrl, uint32_t notices, struct error *error)
 	struct path *path = path_of(ctrl);
 	int rc = notices & NOTICE_NAMESPACES ? scan_namespaces(path, error) : scan_ana(path, error);
 
-	if (ctrl->state == CTRL_LIVE)
+	/* Even a path that is down again by now may have changed what the others serve. */
+	if (ctrl->associations)
 		publish(path->subsystem);
 	return rc;
 }

@@ -88,11 +88,12 @@ static void apply(struct ns_command *command, enum remedy remedy)
 
 	if (remedy == REMEDY_RESCAN || remedy == REMEDY_OTHER_PATH)
 		command->avoid |= PATH_BIT(command->path->index);
-	if (remedy == REMEDY_RESCAN)
+	/* The path is put right even for a command that has run out of tries. */
+	if (status_code(command->status) == SC_INVALID_NAMESPACE)
 		ctrl_suspect(ctrl, NOTICE_NAMESPACES);
 	else if (status_is_path_error(command->status))
 		ctrl_suspect(ctrl, NOTICE_ANA);
-	else if (remedy == REMEDY_AUTHENTICATE)
+	else if (status_code(command->status) == SC_AUTHENTICATION_REQUIRED)
 		io_queue_authenticate_again(command->io_queue);
 	else if (remedy == REMEDY_RESEND && command->status)
 		command->not_before = loop_now(command->worker->loop) + delay;

@@ -210,14 +210,22 @@ static unsigned cpu_count(void)
 	return 2;
 }
 
-static int start_job(void (*run)(void *argument), void *argument)
+static int start_job(void (*run)(void *argument), void *argument, pthread_t *thread)
 {
 	struct job *job = virtual_allocate(sizeof(*job));
 
 	job->run = run;
 	job->argument = argument;
 	list_append(&state.jobs, &job->link);
+	*thread = 0;
 	return 0;
+}
+
+/* A job runs in one piece, so there is never anything to wait for. */
+static void end_job(pthread_t thread, bool waits)
+{
+	(void)thread;
+	(void)waits;
 }
 
 static uint64_t date(void)
@@ -238,6 +246,7 @@ const struct world virtual_world = {
 	.cpu_count = cpu_count,
 	.wait = await_semaphore,
 	.start_job = start_job,
+	.end_job = end_job,
 	.now = virtual_now,
 	.date = date,
 	.random = random_bytes,
