@@ -2,6 +2,7 @@
 
 #include <netdb.h>
 #include <stdlib.h>
+#include <xxhash.h>
 
 #include "tests/virtual/chance.h"
 #include "tests/virtual/world.h"
@@ -12,9 +13,6 @@
 
 #define MIN_LATENCY (20 * MICROSECOND)
 #define JITTER (200 * MICROSECOND)
-
-#define FNV_BASIS UINT64_C(0xcbf29ce484222325)
-#define FNV_PRIME UINT64_C(0x100000001b3)
 
 enum packet_kind {
 	PACKET_OPEN,
@@ -66,7 +64,7 @@ static void free_packets(struct list *packets)
 
 void network_begin(void)
 {
-	network = (struct network){ .next_fd = FIRST_FD, .trace = FNV_BASIS };
+	network = (struct network){ .next_fd = FIRST_FD };
 	list_init(&network.servers);
 	list_init(&network.ends);
 	list_init(&network.in_flight);
@@ -96,8 +94,7 @@ uint64_t network_trace(void)
 
 static void trace(const void *bytes, size_t count)
 {
-	for (size_t i = 0; i < count; i++)
-		network.trace = (network.trace ^ ((const uint8_t *)bytes)[i]) * FNV_PRIME;
+	network.trace = XXH3_64bits_withSeed(bytes, count, network.trace);
 }
 
 static struct end *find_end(int fd)
