@@ -49,6 +49,7 @@ struct attempt {
 	struct range barrier;
 	struct loop_task barrier_task;
 
+	/* From here on it is large, and not zeroed. */
 	struct check checks[BATCH_READS];
 	struct suspects suspects;
 	uint8_t data[BATCH_SIZE];
@@ -299,6 +300,7 @@ static int try_through(struct attempt *attempt, uint64_t others, bool *final)
 	attempt->before_record = attempt->cursor;
 	attempt->record = NULL;
 	attempt->suspects.count = 0;
+	attempt->suspects.covered_to = attempt->snapshot.moment.position;
 	attempt->lost.count = 0;
 	rc = read_all(attempt);
 	if (!rc)
@@ -364,9 +366,11 @@ static void end(struct ns *ns, int result)
 static void run(void *argument)
 {
 	struct ns *ns = argument;
-	struct attempt *attempt = calloc(1, sizeof(*attempt));
+	struct attempt *attempt = malloc(sizeof(*attempt));
 	int rc = attempt ? 0 : -ENOMEM;
 
+	if (attempt)
+		memset(attempt, 0, offsetof(struct attempt, checks));
 	while (!rc && ns->log.in_doubt) {
 		attempt->ns = ns;
 		attempt->worker = ns->subsystem->runtime->workers;

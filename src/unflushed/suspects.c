@@ -26,20 +26,27 @@ static size_t first_from(const struct suspects *suspects, uint64_t lba)
 	return low;
 }
 
-/* A later write is checked in its own turn. A partial one vouches only for what it had read. */
-static void weigh(struct suspect *suspect, const struct write_record *later, uint64_t checksum)
+/*
+ * A partial write vouches only for what it had read. One that this read-back does not cover must be
+ * what we found: otherwise it may be in some cache alone, with something older on the medium.
+ */
+static void weigh(struct suspect *suspect, const struct write_record *later, uint64_t checksum,
+		  bool has_own_turn)
 {
-	bool supersedes = !(later->flags & RECORD_MERGED) ||
-			  (!suspect->carried_over && (later->checksums[1] == suspect->written ||
-						      later->checksums[1] == suspect->unsure));
+	bool supersedes =
+		!(later->flags & RECORD_MERGED) ||
+		(!suspect->carried_over && (later->checksums[1] == suspect->acknowledged ||
+					    later->checksums[1] == suspect->unsure));
+	bool is_acknowledged = !(later->flags & RECORD_UNSURE);
 
-	if (!(later->flags & RECORD_UNSURE)) {
-		suspect->excused = supersedes;
+	if (is_acknowledged)
 		suspect->carried_over = !supersedes;
-	} else if (supersedes) {
-		suspect->excused = checksum == suspect->found;
-		suspect->unsure = checksum;
-	}
+	if (!supersedes)
+		return;
+	suspect->excused = checksum == suspect->found || (is_acknowledged && has_own_turn);
+	suspect->unsure = checksum;
+	if (is_acknowledged)
+		suspect->acknowledged = checksum;
 }
 
 static size_t weigh_all(struct suspects *suspects, const struct write_log *log,
@@ -53,7 +60,8 @@ static size_t weigh_all(struct suspects *suspects, const struct write_log *log,
 
 		if (suspect->excused || suspect->position >= position)
 			continue;
-		weigh(suspect, record, record_checksum(log, record, suspect->lba));
+		weigh(suspect, record, record_checksum(log, record, suspect->lba),
+		      position <= suspects->covered_to);
 		excused += suspect->excused;
 	}
 	return excused;
@@ -68,6 +76,7 @@ void suspects_excuse(struct suspects *suspects, struct write_log *log)
 
 	qsort(suspects->list, suspects->count, sizeof(*suspects->list), compare_blocks);
 	for (size_t i = 0; i < suspects->count; i++) {
+		suspects->list[i].acknowledged = suspects->list[i].written;
 		suspects->list[i].unsure = suspects->list[i].written;
 		suspects->list[i].carried_over = false;
 	}

@@ -11,8 +11,9 @@ struct suspect {
 	uint64_t written;  /* checksums */
 	uint64_t found;
 
-	uint64_t unsure;   /* the latest that may have taken the place of written */
-	bool carried_over; /* a partial write has found something else there, and kept it */
+	uint64_t acknowledged; /* the latest that has taken the place of written */
+	uint64_t unsure;       /* the latest that may have */
+	bool carried_over;     /* a partial write has found something else there, and kept it */
 	bool excused;
 };
 
@@ -20,6 +21,7 @@ struct suspects {
 	struct suspect list[MAX_SUSPECTS];
 	size_t count;
 	struct log_cursor since; /* before the first one's record */
+	uint64_t covered_to;	 /* the position at which the read-back ends */
 };
 
 /* Drops those that later writes explain, and leaves the rest in the order of their blocks. */

@@ -103,7 +103,7 @@ static uint64_t checksum_of(char content)
 	return block_checksum(disk[0], BLOCK);
 }
 
-static bool is_excused(char found, struct later first, struct later second)
+static bool is_excused_if(bool are_covered, char found, struct later first, struct later second)
 {
 	static struct suspects suspects;
 	struct later writes[] = { { 'a' }, first, second };
@@ -121,9 +121,28 @@ static bool is_excused(char found, struct later first, struct later second)
 							     checksum_of('a'), checksum_of(found) };
 	}
 	suspects.count = 1;
+	suspects.covered_to = are_covered ? write_log.end.position : suspects.list[0].position;
 	write_log_begin_read_back(&write_log, &suspects.since);
 	suspects_excuse(&suspects, &write_log);
 	return !suspects.count;
+}
+
+static bool is_excused(char found, struct later first, struct later second)
+{
+	return is_excused_if(true, found, first, second);
+}
+
+/* It may be in another controller's cache alone, and the sync that waits would succeed. */
+Test(write_log, a_write_made_during_a_read_back_excuses_only_what_it_explains)
+{
+	const struct later none = { 0 };
+	const struct later whole = { 'b' };
+
+	cr_assert(is_excused('x', whole, none));
+	cr_assert_not(is_excused_if(false, 'x', whole, none));
+	cr_assert_not(is_excused_if(false, 'x', (struct later){ 'b', RECORD_MERGED, 'a' }, none));
+	cr_assert(is_excused_if(false, 'b', whole, none));
+	cr_assert(is_excused_if(false, 'c', whole, (struct later){ 'c', RECORD_MERGED, 'b' }));
 }
 
 Test(write_log, only_a_later_write_that_accounts_for_a_block_excuses_it)
