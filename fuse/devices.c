@@ -40,49 +40,57 @@ static struct device *add_device(struct fs *fs, struct ns *ns)
 	return NULL;
 }
 
-static int name_device(struct tree *tree, struct device *device, const struct device_names *names)
+static bool add_link(struct tree *tree, struct node **link, struct node *parent, const char *name,
+		     const char *up, const char *file)
+{
+	if (name && !*link)
+		*link = tree_add_link(tree, parent, name, up, file);
+	return !name || *link;
+}
+
+/* Makes whichever names it lacks, and gives back those that it has had. */
+static bool name_device(struct tree *tree, struct device *device, const struct device_names *names)
 {
 	struct node *group;
+	bool is_whole;
 
-	device->file =
-		tree->by_id ? tree_add(tree, tree->root, NODE_DEVICE, names->file) : tree->root;
 	if (!device->file)
-		return -ENOMEM;
+		device->file = tree->by_id ? tree_add(tree, tree->root, NODE_DEVICE, names->file)
+					   : tree->root;
+	if (!device->file)
+		return false;
 	device->file->device = device;
 	if (!tree->by_id)
-		return 0;
+		return true;
 	group = tree_child(tree->by_nqn, names->group);
 	if (!group)
 		group = tree_add(tree, tree->by_nqn, NODE_DIRECTORY, names->group);
-	device->links[0] = tree_add_link(tree, group, names->member, "../../", names->file);
-	for (size_t i = 0; i < ARRAY_SIZE(names->ids); i++) {
-		if (names->ids[i])
-			device->links[i + 1] =
-				tree_add_link(tree, tree->by_id, names->ids[i], "../", names->file);
-	}
-	return device->links[0] ? 0 : -ENOMEM;
+	is_whole = add_link(tree, &device->links[0], group, names->member, "../../", names->file);
+	for (size_t i = 0; i < ARRAY_SIZE(names->ids); i++)
+		is_whole &= add_link(tree, &device->links[i + 1], tree->by_id, names->ids[i], "../",
+				     names->file);
+	is_whole &= tree_attach(device->file);
+	for (size_t i = 0; i < ARRAY_SIZE(device->links); i++)
+		is_whole &= tree_attach(device->links[i]);
+	return is_whole;
 }
 
 int fs_add_device(struct fs *fs, struct ns *ns, const struct device_names *names)
 {
 	struct tree *tree = &fs->tree;
 	struct device *device;
-	int rc = 0;
+	bool is_named;
 
 	pthread_mutex_lock(&tree->mutex);
 	device = find_device(tree, ns);
-	if (device) {
-		tree_attach(device->file);
-		for (size_t i = 0; i < ARRAY_SIZE(device->links); i++)
-			tree_attach(device->links[i]);
-	} else {
+	if (!device)
 		device = add_device(fs, ns);
-		rc = device ? name_device(tree, device, names) : -ENOMEM;
-	}
+	is_named = device && name_device(tree, device, names);
 	pthread_mutex_unlock(&tree->mutex);
-	if (!rc)
-		notify_attributes(fs, device);
-	return rc;
+	if (!is_named)
+		return -ENOMEM;
+	notify_attributes(fs, device);
+	return 0;
 }
 
 static void remove_name(struct fs *fs, struct node *node)

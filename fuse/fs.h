@@ -46,7 +46,7 @@ int fs_check_device(struct error *error);
 int fs_create(struct host *host, const struct fs_options *options, struct fs **fs,
 	      struct error *error);
 
-/* From any one thread, before or after mounting. */
+/* From any one thread, before or after mounting. An adding that fails can be repeated. */
 int fs_add_device(struct fs *fs, struct ns *ns, const struct device_names *names);
 void fs_remove_device(struct fs *fs, struct ns *ns);
 void fs_device_changed(struct fs *fs, struct ns *ns);

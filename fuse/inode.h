@@ -14,5 +14,5 @@ void account_for_writes(struct device *device);
 void node_attributes(const struct fs *fs, const struct node *node, struct stat *attributes);
 unsigned node_cache_seconds(const struct fs *fs, const struct node *node);
 
-/* Both of those, as the body of a reply. */
+/* A node's attributes and their cache time, as the body of a reply. */
 void fill_attributes(const struct fs *fs, const struct node *node, struct fuse_attr_out *out);

@@ -20,8 +20,8 @@
  * 3. There is a process exactly while there is a mark.
  * 4. Once a gap could not be zeroed, every truncation and extending write fails until the mark
  *    ends. The failure ends with it.
- * 5. The offset moves only with a request that the host has taken, and under the same hold of the
- *    mutex. Only a truncation moves it back. It may lie beyond a namespace that has shrunk.
+ * 5. A mark's offset moves only with a request that the host has taken, and under the same hold of
+ *    the mutex. Only a truncation moves it back. It may lie beyond a namespace that has shrunk.
  * 6. Only the kind may be read without the mutex, so that I/O with no mark takes no lock.
  */
 #include "fuse/mark.h"
@@ -177,6 +177,7 @@ static void erase_up_to(struct request *request, uint64_t data_end)
 {
 	struct block_request *block = &request->block;
 
+	data_end = MIN(data_end, host_ns_size(block->ns));
 	if (!request->channel->fs->options.truncation_erases || block->offset >= data_end)
 		return;
 	request->fills_gap = true;
@@ -192,8 +193,7 @@ static int move_mark(struct request *request)
 
 	if (mark->gap_failed || (request->handle && request->handle->gap_failed))
 		return -EIO;
-	erase_up_to(request,
-		    mark->kind == MARK_NONE ? host_ns_size(request->block.ns) : mark->offset);
+	erase_up_to(request, mark->kind == MARK_NONE ? UINT64_MAX : mark->offset);
 	if (mark->kind == MARK_NONE)
 		mark->offset = size;
 	rc = submit_beyond_mark(request);
@@ -215,7 +215,7 @@ static int truncate_locked(struct request *request, bool is_ftruncate)
 		return rc;
 	/* With no writer, as in truncate(2), there is nothing to mark. */
 	if (list_empty(&device->writers)) {
-		erase_up_to(request, host_ns_size(request->block.ns));
+		erase_up_to(request, UINT64_MAX);
 		return host_submit(request->channel->worker, &request->block);
 	}
 	rc = move_mark(request);

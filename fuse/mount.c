@@ -5,9 +5,9 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "fuse/life.h"
 #include "fuse/names.h"
 #include "fuse/request.h"
-#include "fuse/serve.h"
 
 #define INIT_TIMEOUT_MS 10000
 
@@ -217,7 +217,6 @@ int fs_create(struct host *host, const struct fs_options *options, struct fs **c
 
 	if (rc)
 		return rc;
-	fs->owner = getuid();
 	fuse_set_log_func(remember_message);
 	fs->session = create_session(fs);
 	if (!fs->session) {

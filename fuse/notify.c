@@ -124,9 +124,9 @@ static int start(void *argument)
 	return 0;
 }
 
-int notices_start(struct fs *fs, struct error *error)
+void notices_start(struct fs *fs)
 {
-	return fiber_call(fs->notifier, start, fs) ? error_no_memory(error) : 0;
+	fiber_call(fs->notifier, start, fs);
 }
 
 static int stop(void *argument)

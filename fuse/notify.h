@@ -6,7 +6,7 @@
 
 #include "fuse/types.h"
 
-int notices_start(struct fs *fs, struct error *error);
+void notices_start(struct fs *fs);
 void notices_stop(struct fs *fs);
 void notify_entry_gone(struct fs *fs, const struct node *node);
 void notify_attributes(struct fs *fs, const struct device *device);

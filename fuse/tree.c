@@ -19,15 +19,16 @@ struct node *tree_child(struct node *parent, const char *name)
 }
 
 /* Of two nodes with one name, the first keeps it. */
-void tree_attach(struct node *node)
+bool tree_attach(struct node *node)
 {
 	struct node **found;
 
 	if (!node || !node->parent || list_linked(&node->sibling))
-		return;
+		return true;
 	found = tsearch(node, &node->parent->children_by_name, compare_names);
 	if (found && *found == node)
 		list_append(&node->parent->children, &node->sibling);
+	return found;
 }
 
 bool tree_detach(struct node *node)

@@ -35,8 +35,8 @@ struct tree {
 	struct node *root;
 	struct node *by_id;
 	struct node *by_nqn;
-	void *devices; /* for tsearch(), by ns */
-	struct list handles;
+	void *devices;	     /* devices.c's, for tsearch() by ns */
+	struct list handles; /* handle.c's */
 };
 
 int tree_init(struct tree *tree, bool single_file);
@@ -55,6 +55,8 @@ struct node *tree_add(struct tree *tree, struct node *parent, enum node_kind kin
 struct node *tree_add_link(struct tree *tree, struct node *parent, const char *name, const char *up,
 			   const char *file);
 
-/* These give a node its name back, and take it away. The second says whether it had one. */
-void tree_attach(struct node *node);
+/* Gives a node its name back. False without memory. */
+bool tree_attach(struct node *node);
+
+/* Takes it away, and says whether it had one. */
 bool tree_detach(struct node *node);

@@ -1,9 +1,9 @@
 /*
- * The structures that the files of fuse/ share. Calls go down this list, and come back up only
- * through a callback:
+ * The structures that the files of fuse/ share. Calls go down this list or to the right, and come
+ * back only through a callback:
  *
  *   mount, names, courier, process     the real kernel, behind the table of kernel.h
- *   serve, ending, devices             a file system's life
+ *   life, ending, devices              a file system's life
  *   channel                            reads requests and hands them out
  *   attributes, truncate, io, open     serve them
  *   pages, signals, handle

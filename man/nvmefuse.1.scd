@@ -575,7 +575,8 @@ nvmefuse sends nothing more, but the network may still hold its writes, so leave
 that much time before writing from a new mount.
 
 A namespace is gone only when the target says so. If it cannot be identified
-after a reconnection, its I/O waits until it can.
+after a reconnection, its I/O waits until it can. If a controller fails a command
+that its notices depend on, its namespaces are read again every few seconds.
 
 In *status*, possible_write_losses counts the controllers that were lost with
 unflushed writes. A namespace's write_losses counts the times that some were

@@ -92,7 +92,7 @@ void nvmefuse_on_log(struct nvmefuse_host *host, nvmefuse_log_fn *callback, void
 	host->log_context = context;
 }
 
-static void pass_event(void *context, struct ns *ns, enum ns_event event)
+static int pass_event(void *context, struct ns *ns, enum ns_event event)
 {
 	static const enum nvmefuse_event events[] = {
 		[NS_ADDED] = NVMEFUSE_EVENT_ADDED,
@@ -102,6 +102,7 @@ static void pass_event(void *context, struct ns *ns, enum ns_event event)
 	const struct nvmefuse_host *host = context;
 
 	host->on_event(host->event_context, events[event], to_public(ns));
+	return 0;
 }
 
 int nvmefuse_connect(struct nvmefuse_host *host)

@@ -21,7 +21,7 @@ struct cli_command {
 	bool connects;	   /* takes a TARGET and the host's options */
 	bool connects_all; /* without a TARGET, to those of the configuration files */
 	bool takes_program;
-	bool mounts;			   /* -f and -o are FUSE's */
+	bool mounts;			   /* so it follows discovery for as long as it runs */
 	bool reports;			   /* has --json */
 	const struct option_spec *options; /* its own, or NULL. Their letters come first. */
 

@@ -34,7 +34,8 @@ struct association {
 	bool keep_alive_pending;
 
 	struct command event_command;
-	uint32_t notices; /* NOTICE_ bits that came and await the owner, who clears them */
+	uint32_t notices;    /* NOTICE_ bits that came and await the owner, who clears them */
+	bool misses_notices; /* asking for them has failed, so the owner must keep looking */
 };
 
 /* Woken by notices, failures and association_cancel(). Owners use it for their own events too. */

@@ -84,9 +84,14 @@ static void on_event(struct command *command, enum outcome outcome)
 	struct association *association = container_of(command, struct association, event_command);
 	uint32_t event = (uint32_t)command_result(command);
 
-	if (outcome != OUTCOME_ANSWERED || !still_wanted(association) ||
-	    status_code(command_status(command)) != SC_SUCCESS)
+	if (outcome != OUTCOME_ANSWERED || !still_wanted(association))
 		return;
+	if (status_code(command_status(command)) != SC_SUCCESS) {
+		association->misses_notices = true;
+		association->notices |= NOTICE_NAMESPACES;
+		fiber_wake(association_changed(association));
+		return;
+	}
 	if (EVENT_TYPE(event) == EVENT_TYPE_ERROR &&
 	    EVENT_INFORMATION(event) == EVENT_PERSISTENT_ERROR) {
 		connection_fail(&association->queue.connection, -EIO,
@@ -106,8 +111,9 @@ int association_enable_notices(struct association *association, uint32_t wanted,
 	if (!notices)
 		return 0;
 	/* The feature is optional, and a controller without it may send its notices anyway. */
-	if (admin_feature(association, OP_SET_FEATURES, FEATURE_ASYNC_EVENTS, &notices, error) &&
-	    !error->status)
+	association->misses_notices =
+		admin_feature(association, OP_SET_FEATURES, FEATURE_ASYNC_EVENTS, &notices, error);
+	if (association->misses_notices && !error->status)
 		return error->code;
 	association->event_command = (struct command){ .capsule.sqe.opcode = OP_ASYNC_EVENT,
 						       .timeout = NEVER,

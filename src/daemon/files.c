@@ -4,7 +4,7 @@
 #include <uuid.h>
 
 #include "host/io.h"
-#include "report/log.h"
+#include "loop/fiber.h"
 
 static const char *eui_name(char *name, const uint8_t *bytes, size_t count)
 {
@@ -12,7 +12,7 @@ static const char *eui_name(char *name, const uint8_t *bytes, size_t count)
 	return bytes_are_zero(bytes, count) ? NULL : name;
 }
 
-static void add_file(struct fs *fs, struct ns *ns)
+static int add_file(struct fs *fs, struct ns *ns)
 {
 	struct ns_facts facts = host_ns_facts(ns);
 	const struct ns_identity *identity = facts.identity;
@@ -31,21 +31,53 @@ static void add_file(struct fs *fs, struct ns *ns)
 	names.ids[1] = eui_name(nguid, identity->nguid, sizeof(identity->nguid));
 	names.ids[2] = eui_name(eui64, identity->eui64, sizeof(identity->eui64));
 	sprintf(member, "%u", facts.nsid);
-	if (fs_add_device(fs, ns, &names))
-		log_line(LOG_ERR, "cannot show %s: out of memory", file.string);
+	return fs_add_device(fs, ns, &names);
 }
 
-static void on_namespace(void *context, struct ns *ns, enum ns_event event)
+static int on_namespace(void *context, struct ns *ns, enum ns_event event)
 {
 	if (event == NS_ADDED)
-		add_file(context, ns);
-	else if (event == NS_REMOVED)
+		return add_file(context, ns);
+	if (event == NS_REMOVED)
 		fs_remove_device(context, ns);
 	else
 		fs_device_changed(context, ns);
+	return 0;
 }
 
-void files_follow_host(struct fs *fs, struct host *host)
+int files_follow_host(struct fs *fs, struct host *host, struct error *error)
 {
-	host_watch(host, on_namespace, fs);
+	return host_watch(host, on_namespace, fs) ? error_no_memory(error) : 0;
+}
+
+static int abort_host(void *host)
+{
+	host_abort(host);
+	return 0;
+}
+
+/* What the target does not take in time is failed, so we know whether any page was among it. */
+static void stop_io(struct fs *fs, struct host *host)
+{
+	if (!fs_write_out(fs, host_get_options(host)->io_timeout)) {
+		fiber_call(host_loop(host), abort_host, host);
+		fs_write_out(fs, FORCE_PATIENCE);
+	}
+	fs_refuse_io(fs);
+}
+
+int files_close(struct fs *fs, struct host *host, struct error *error)
+{
+	struct error pages;
+	int rc;
+
+	if (fs)
+		stop_io(fs, host);
+	rc = host_close(host, host_get_options(host)->io_timeout, error);
+	if (!fs || !fs_check_pages(fs, &pages))
+		return rc;
+	if (rc)
+		return error_prefix(error, "pages of a mapped file were not written out; ");
+	*error = pages;
+	return error->code;
 }

@@ -1,7 +1,13 @@
-/* Which files a mount has, and what they are called. */
+/* Which files a mount has, what they are called, and how their I/O ends. */
 #pragma once
 
 #include "fuse/fs.h"
 
+/* Enough for a target that works to finish and flush. */
+#define FORCE_PATIENCE (2 * SECOND)
+
 /* Gives each namespace a file, now and as they come, change and go. */
-void files_follow_host(struct fs *fs, struct host *host);
+int files_follow_host(struct fs *fs, struct host *host, struct error *error);
+
+/* Writes pages out and closes the host. It fails unless all is on the medium. @fs may be NULL. */
+int files_close(struct fs *fs, struct host *host, struct error *error);

@@ -15,9 +15,6 @@
 #include "report/status.h"
 #include "util/thread.h"
 
-/* Enough for a target that works to finish and flush. */
-#define FORCE_PATIENCE (2 * SECOND)
-
 char *server_status(void *context)
 {
 	struct server *server = context;
@@ -192,15 +189,16 @@ int server_start(struct server *server, const struct server_options *options, st
 		rc = loop_spawn(LOOP_EPOLL, "nvmefuse-server", &server->loop, error);
 	if (!rc)
 		rc = fs_create(server->host, &fs_options, &server->fs, error);
+	if (!rc)
+		rc = files_follow_host(server->fs, server->host, error);
 	if (rc)
 		return rc;
-	files_follow_host(server->fs, server->host);
 	rc = fs_mount(server->fs, error);
 	if (fs_is_connected(server->fs))
 		open_control_socket(server);
 	if (rc)
 		return rc;
-	return fiber_call(server->loop, begin_listening, server) ? error_no_memory(error) : 0;
+	return fiber_call(server->loop, begin_listening, server);
 }
 
 void server_wait(struct server *server)
@@ -226,22 +224,6 @@ static int stop_telling_usage(void *argument)
 	return 0;
 }
 
-static int abort_host(void *host)
-{
-	host_abort(host);
-	return 0;
-}
-
-/* What the target does not take in time is failed, so we know whether any page was among it. */
-static void stop_io(struct server *server)
-{
-	if (!fs_write_out(server->fs, host_get_options(server->host)->io_timeout)) {
-		fiber_call(host_loop(server->host), abort_host, server->host);
-		fs_write_out(server->fs, FORCE_PATIENCE);
-	}
-	fs_refuse_io(server->fs);
-}
-
 /* Ours may have been detached or covered. Its device number is ours only while it is connected. */
 static void unmount_if_ours(const struct server *server)
 {
@@ -255,22 +237,8 @@ static void unmount_if_ours(const struct server *server)
 
 int server_end(struct server *server, int status)
 {
-	struct error *outcome = &server->outcome;
-	struct error pages;
-	bool failed;
-
-	if (server->fs)
-		stop_io(server);
-	failed = host_close(server->host, host_get_options(server->host)->io_timeout, outcome);
-	if (server->fs && fs_check_pages(server->fs, &pages)) {
-		if (failed)
-			error_prefix(outcome, "pages of a mapped file were not written out; ");
-		else
-			*outcome = pages;
-		failed = true;
-	}
-	if (failed)
-		status = fail(outcome);
+	if (files_close(server->fs, server->host, &server->outcome))
+		status = fail(&server->outcome);
 	if (server->fs) {
 		unmount_if_ours(server);
 		fiber_call(server->loop, stop_telling_usage, server);

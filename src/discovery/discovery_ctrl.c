@@ -30,7 +30,9 @@ static int follow_entry(struct discovery_ctrl *ctrl, const struct discovery_entr
 	return topology_add_path(ctrl->discovery->topology, &target, ctrl->adds_subsystems, error);
 }
 
-static void follow_entries(struct discovery_ctrl *ctrl, const struct discovery_log *log)
+/* A lack of memory fails the reading, so that it is repeated. */
+static int follow_entries(struct discovery_ctrl *ctrl, const struct discovery_log *log,
+			  struct error *error)
 {
 	struct text source = address_name(&ctrl->association.target.address);
 	size_t skipped = 0;
@@ -38,21 +40,25 @@ static void follow_entries(struct discovery_ctrl *ctrl, const struct discovery_l
 	for (size_t i = 0; i < discovery_log_count(log); i++) {
 		const struct discovery_entry *entry = &log->entries[i];
 		struct entry_strings strings;
-		struct error error;
+		int rc;
 
 		if (entry->subtype != SUBTYPE_REFERRAL && entry->subtype != SUBTYPE_NVM)
 			continue;
-		if (!follow_entry(ctrl, entry, &error) || skipped++ >= MAX_NOTES)
+		rc = follow_entry(ctrl, entry, error);
+		if (rc == -ENOMEM)
+			return error_prefix(error, "%s: ", source.string);
+		if (!rc || skipped++ >= MAX_NOTES)
 			continue;
 		parse_entry_strings(entry, &strings);
 		runtime_log(ctrl->discovery->runtime, LOG_WARNING,
 			    "%s: skipping the entry for %s at %s: %s", source.string,
 			    text_escape(strings.subnqn).string, text_escape(strings.traddr).string,
-			    error.text);
+			    error->text);
 	}
 	if (skipped > MAX_NOTES)
 		runtime_log(ctrl->discovery->runtime, LOG_WARNING, "%s: skipping %zu more entries",
 			    source.string, skipped - MAX_NOTES);
+	return 0;
 }
 
 static bool is_stopped(const struct discovery_ctrl *ctrl)
@@ -81,8 +87,10 @@ static int follow_log(struct discovery_ctrl *ctrl, struct error *error)
 		if (rc)
 			return rc;
 		if (!is_stopped(ctrl))
-			follow_entries(ctrl, log);
+			rc = follow_entries(ctrl, log, error);
 		free(log);
+		if (rc)
+			return rc;
 		ctrl->has_read = true;
 		ctrl->error.code = 0;
 		/* A target that was only starting up may have refused the keep-alive timeout. */

@@ -121,10 +121,8 @@ static int find_limit(void *argument)
 
 uint32_t host_command_limit(struct host *host, unsigned subsystem)
 {
-	int limit =
-		fiber_call(host->runtime.loop, find_limit, &(struct request){ host, subsystem });
-
-	return (uint32_t)MAX(limit, 0);
+	return (uint32_t)fiber_call(host->runtime.loop, find_limit,
+				    &(struct request){ host, subsystem });
 }
 
 static int send_keep_alive(void *argument)

@@ -153,6 +153,5 @@ int host_connect(struct host *host, const struct target *targets, size_t count, 
 
 	if (rc)
 		return rc;
-	error_format(error, -ENOMEM, "out of memory");
 	return fiber_call(host->runtime.loop, connect_all, &attempt);
 }

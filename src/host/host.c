@@ -54,13 +54,13 @@ static int begin_watching(void *argument)
 {
 	struct watch *watch = argument;
 
-	topology_watch(&watch->host->topology, watch->watcher, watch->context);
-	return 0;
+	return topology_watch(&watch->host->topology, watch->watcher, watch->context);
 }
 
-void host_watch(struct host *host, ns_watcher *watcher, void *context)
+int host_watch(struct host *host, ns_watcher *watcher, void *context)
 {
-	fiber_call(host->runtime.loop, begin_watching, &(struct watch){ host, watcher, context });
+	return fiber_call(host->runtime.loop, begin_watching,
+			  &(struct watch){ host, watcher, context });
 }
 
 struct tour {

@@ -34,7 +34,7 @@ int host_connect(struct host *host, const struct target *targets, size_t count,
 		 struct error *error);
 
 /* Reports each namespace that has a file, now and as they change, on the control thread. */
-void host_watch(struct host *host, ns_watcher *watcher, void *context);
+int host_watch(struct host *host, ns_watcher *watcher, void *context);
 
 /* Visits each namespace that has a file now, on the control thread. It needs no memory. */
 void host_list(struct host *host, void (*visit)(void *context, struct ns *ns), void *context);

@@ -1,19 +1,18 @@
 #include "loop/fiber.h"
 
 #include <stdlib.h>
-#include <sys/mman.h>
 #include <ucontext.h>
-#include <unistd.h>
 
+#include "loop/internal.h"
+#include "loop/stack.h"
 #include "util/sanitizers.h"
-
-#define STACK_SIZE (256 * KIB)
 
 struct fiber {
 	struct loop *loop;
 	void (*run)(void *argument);
 	void *argument;
 	bool finished;
+	sem_t *ended; /* for a caller who owns the fiber and its stack; else NULL */
 
 	struct loop_task start_task;
 	struct loop_task resume_task;
@@ -36,9 +35,13 @@ static void resume(struct fiber *fiber)
 	swapcontext(&fiber->loop_context, &fiber->context);
 	sanitizers_enter_stack(&fiber->loop_notes, &fiber->notes);
 	current = NULL;
-	if (fiber->finished) {
-		sanitizers_drop_stack(&fiber->notes);
-		munmap(fiber->stack, STACK_SIZE);
+	if (!fiber->finished)
+		return;
+	sanitizers_drop_stack(&fiber->notes);
+	if (fiber->ended) {
+		sem_post(fiber->ended);
+	} else {
+		stack_destroy(fiber->stack);
 		free(fiber);
 	}
 }
@@ -86,26 +89,25 @@ static void on_deadline(struct loop_timer *timer)
 	loop_defer(fiber->loop, &fiber->resume_task);
 }
 
-int fiber_start(struct loop *loop, void (*run)(void *), void *argument)
+static void launch(struct fiber *fiber)
 {
-	struct fiber *fiber = calloc(1, sizeof(*fiber));
-
-	if (!fiber)
-		return -ENOMEM;
-	fiber->stack = mmap(NULL, STACK_SIZE, PROT_READ | PROT_WRITE,
-			    MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
-	if (fiber->stack == MAP_FAILED) {
-		free(fiber);
-		return -ENOMEM;
-	}
-	mprotect(fiber->stack, (size_t)getpagesize(), PROT_NONE);
-	fiber->loop = loop;
-	fiber->run = run;
-	fiber->argument = argument;
 	fiber->start_task.run = on_start;
 	fiber->resume_task.run = on_resume;
 	fiber->deadline.fire = on_deadline;
-	loop_post(loop, &fiber->start_task);
+	loop_post(fiber->loop, &fiber->start_task);
+}
+
+int fiber_start(struct loop *loop, void (*run)(void *), void *argument)
+{
+	struct fiber *fiber = malloc(sizeof(*fiber));
+	void *stack = fiber ? stack_create() : NULL;
+
+	if (!stack) {
+		free(fiber);
+		return -ENOMEM;
+	}
+	*fiber = (struct fiber){ .loop = loop, .run = run, .argument = argument, .stack = stack };
+	launch(fiber);
 	return 0;
 }
 
@@ -113,7 +115,6 @@ struct call {
 	int (*run)(void *argument);
 	void *argument;
 	int result;
-	sem_t returned;
 };
 
 static void run_call(void *argument)
@@ -121,19 +122,28 @@ static void run_call(void *argument)
 	struct call *call = argument;
 
 	call->result = call->run(call->argument);
-	sem_post(&call->returned);
 }
 
 int fiber_call(struct loop *loop, int (*run)(void *), void *argument)
 {
 	struct call call = { .run = run, .argument = argument };
-	int rc;
+	void *stack = stack_create();
+	sem_t ended;
+	struct fiber fiber = { .loop = loop,
+			       .run = run_call,
+			       .argument = &call,
+			       .ended = &ended,
+			       .stack = stack ? stack : loop->spare_stack };
 
-	sem_init(&call.returned, 0, 0);
-	rc = fiber_start(loop, run_call, &call);
-	if (rc)
-		return rc;
-	loop_world(loop)->wait(&call.returned);
+	if (!stack)
+		loop->world->wait(&loop->spare_stack_is_free);
+	sem_init(&ended, 0, 0);
+	launch(&fiber);
+	loop->world->wait(&ended);
+	if (stack)
+		stack_destroy(stack);
+	else
+		sem_post(&loop->spare_stack_is_free);
 	return call.result;
 }
 

@@ -15,7 +15,10 @@ struct condition {
 /* Runs @run in a new fiber on @loop. Any thread may call this. */
 int fiber_start(struct loop *loop, void (*run)(void *), void *argument);
 
-/* The same, but waits and returns the result. For threads that run no fibers. */
+/*
+ * The same, but waits and returns the result. For threads that run no fibers. It runs even without
+ * memory, since nothing could be ended safely if a step of the ending might be left out.
+ */
 int fiber_call(struct loop *loop, int (*run)(void *), void *argument);
 
 /* Waits for a wake-up, which may be for someone else. Returns false once @deadline has passed. */

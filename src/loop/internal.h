@@ -1,4 +1,4 @@
-/* What loop.c, which keeps tasks and timers, shares with thread.c, which waits for them. */
+/* What loop.c, which keeps tasks and timers, shares with thread.c and fiber.c. */
 #pragma once
 
 #include <pthread.h>
@@ -15,6 +15,10 @@ struct loop {
 	pthread_mutex_t posted_mutex;
 	struct list posted;
 	int doorbell; /* an eventfd; negative for a loop that its caller steps */
+
+	/* For fiber_call(), when there is no memory. */
+	void *spare_stack;
+	sem_t spare_stack_is_free;
 
 	/* thread.c */
 	struct loop_io doorbell_io;

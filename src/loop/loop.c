@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "loop/internal.h"
+#include "loop/stack.h"
 
 static struct loop_task *next_posted(struct loop *loop)
 {
@@ -155,14 +156,18 @@ const struct world *loop_world(const struct loop *loop)
 struct loop *loop_create_on(const struct world *world, struct backend *backend)
 {
 	struct loop *loop = calloc(1, sizeof(*loop));
+	void *spare_stack = loop ? stack_create() : NULL;
 
-	if (!loop) {
+	if (!spare_stack) {
+		free(loop);
 		backend->ops->destroy(backend);
 		return NULL;
 	}
 	loop->world = world;
 	loop->backend = backend;
 	loop->doorbell = -1;
+	loop->spare_stack = spare_stack;
+	sem_init(&loop->spare_stack_is_free, 0, 1);
 	list_init(&loop->deferred);
 	list_init(&loop->timers);
 	list_init(&loop->posted);
@@ -176,5 +181,6 @@ void loop_destroy(struct loop *loop)
 	loop->backend->ops->destroy(loop->backend);
 	if (loop->doorbell >= 0)
 		close(loop->doorbell);
+	stack_destroy(loop->spare_stack);
 	free(loop);
 }

@@ -7,6 +7,7 @@ sources += {
     'offload.c',
     'pool.c',
     'real_world.c',
+    'stack.c',
     'thread.c',
     'uring.c',
   ),

@@ -20,13 +20,23 @@ static bool has_identifiers(const struct ns *ns)
 	return !bytes_are_zero(&ns->identity, offsetof(struct ns_identity, block_size));
 }
 
+/* Two paths can lead to one static controller, and then take turns at it. */
+static bool is_at_home(const struct ns *ns, const struct path *path)
+{
+	const struct association *association = &path->ctrl.association;
+
+	return ns->home == path ||
+	       (association->info.is_static &&
+		association->cntlid == ns->home->ctrl.association.target.cntlid);
+}
+
 /*
  * Each controller may have a disk of its own under one NSID. So a private namespace is found on
  * another path only where there is one controller, or by its identifiers once the first is no more.
  */
 static bool can_be_on(const struct ns *ns, const struct path *path, const struct ns_info *info)
 {
-	if ((ns->shared && info->shared) || ns->home == path ||
+	if ((ns->shared && info->shared) || is_at_home(ns, path) ||
 	    !path->ctrl.association.info.many_controllers)
 		return true;
 	return has_identifiers(ns) && !(ns->attached & ~ns->subsystem->given_up);
@@ -76,6 +86,19 @@ static struct ns **make_place(struct subsystem *subsystem, uint32_t nsid)
 	return table + at;
 }
 
+/* A disk that is back after another has had its NSID gets a new file, but no clean slate. */
+static void inherit_losses(struct ns *ns)
+{
+	for (struct ns *earlier = ns->subsystem->replaced; earlier;
+	     earlier = earlier->next_replaced) {
+		if (earlier->nsid == ns->nsid && has_identifiers(ns) &&
+		    memcmp(&earlier->identity, &ns->identity, sizeof(ns->identity)) == 0) {
+			ns_inherit_losses(ns, earlier);
+			return;
+		}
+	}
+}
+
 static struct ns *create(struct path *path, uint32_t nsid, const struct ns_info *info,
 			 struct ns *predecessor)
 {
@@ -109,6 +132,7 @@ static struct ns *create(struct path *path, uint32_t nsid, const struct ns_info 
 		retire(predecessor, NS_STALE);
 		predecessor->next_replaced = subsystem->replaced;
 		subsystem->replaced = predecessor;
+		inherit_losses(ns);
 	}
 	return ns;
 }
@@ -138,7 +162,7 @@ static void dispute(struct ns *ns, struct path *path)
 	subsystem_suspect(ns->subsystem, ns->attached);
 }
 
-static void update(struct ns *ns, const struct ns_info *info)
+static int update(struct ns *ns, const struct ns_info *info)
 {
 	bool read_only = info->write_protected || ns->subsystem->runtime->options.read_only;
 	bool changed = ns->size != info->size || ns->read_only != read_only;
@@ -153,11 +177,14 @@ static void update(struct ns *ns, const struct ns_info *info)
 		ns->state = NS_PRESENT;
 		ns_publish(ns);
 		log_change(ns, LOG_NOTICE, "has been added");
-		ns_announce(ns, NS_ADDED);
-	} else if (changed) {
-		log_change(ns, LOG_NOTICE, "has changed its size or its write protection");
-		ns_announce(ns, NS_CHANGED);
+		return ns_announce(ns, NS_ADDED);
 	}
+	if (ns->is_unannounced)
+		return ns_announce(ns, NS_ADDED);
+	if (!changed)
+		return 0;
+	log_change(ns, LOG_NOTICE, "has changed its size or its write protection");
+	return ns_announce(ns, NS_CHANGED);
 }
 
 /* The paths whose word on an NSID counts against that of @path. */
@@ -196,8 +223,7 @@ int ns_attach(struct path *path, uint32_t nsid, const struct ns_info *info)
 	ns->disputed &= ~bit;
 	ns->unidentified &= ~bit;
 	ns->home = path;
-	update(ns, info);
-	return 0;
+	return update(ns, info);
 }
 
 void ns_detach(struct path *path, struct ns *ns)

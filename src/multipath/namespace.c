@@ -35,12 +35,15 @@ struct text ns_name(const struct ns *ns)
 	return text;
 }
 
-void ns_announce(struct ns *ns, enum ns_event event)
+int ns_announce(struct ns *ns, enum ns_event event)
 {
 	const struct topology *topology = ns->subsystem->topology;
+	int rc = 0;
 
 	if (topology->watcher && !ns->unusable)
-		topology->watcher(topology->watcher_context, ns, event);
+		rc = topology->watcher(topology->watcher_context, ns, event);
+	ns->is_unannounced = rc;
+	return rc;
 }
 
 /* The least that any path allows, so that a command fits whichever it ends up on. */

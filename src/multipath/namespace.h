@@ -56,6 +56,7 @@ struct ns {
 	uint64_t attached;     /* including those that are down */
 	uint64_t disputed;     /* on these the NSID is another namespace */
 	uint64_t unidentified; /* they list it, and have yet to show that it is this one */
+	bool is_unannounced;   /* the watcher could not take it */
 	bool shared;
 	bool has_descriptors;
 	const struct path *home; /* that last showed it, which matters unless it is shared */
@@ -95,4 +96,4 @@ struct text ns_name(const struct ns *ns);
 /* Works out what workers go by, from the states of the paths. */
 void ns_publish(struct ns *ns);
 
-void ns_announce(struct ns *ns, enum ns_event event);
+int ns_announce(struct ns *ns, enum ns_event event);

@@ -9,4 +9,5 @@ enum ns_event {
 	NS_REMOVED
 };
 
-typedef void ns_watcher(void *context, struct ns *ns, enum ns_event event);
+/* Only NS_ADDED may fail, for lack of memory. It is then said again after the next scan. */
+typedef int ns_watcher(void *context, struct ns *ns, enum ns_event event);

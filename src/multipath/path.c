@@ -44,7 +44,7 @@ static int scan(struct ctrl *ctrl, uint32_t notices, struct error *error)
 	struct path *path = path_of(ctrl);
 	int rc = notices & NOTICE_NAMESPACES ? scan_namespaces(path, error) : scan_ana(path, error);
 
-	/* Even a path that is down again by now may have changed what the others serve. */
+	/* Even a path that is down again, or not yet back, may have changed what others serve. */
 	if (ctrl->associations)
 		publish(path->subsystem);
 	return rc;

@@ -26,6 +26,7 @@ struct scan {
 	struct listing *listings; /* by NSID */
 	size_t count;
 	struct error failure; /* of one that is unidentified */
+	bool notice_is_masked;
 	struct ana_log ana;
 };
 
@@ -273,17 +274,20 @@ static int record_namespaces(struct path *path, const struct scan *scan, struct 
 	return 0;
 }
 
-static void plan_rescan(struct path *path, const struct error *failure)
+/* Without notices, a path that is inaccessible for a moment would be so for good. */
+static void plan_rescan(struct path *path, const struct scan *scan)
 {
 	struct runtime *runtime = path->subsystem->runtime;
+	bool is_needed = scan->failure.code || scan->notice_is_masked ||
+			 path->ctrl.association.misses_notices;
 
-	path->scan_error = *failure;
-	path->rescan_pause = failure->code ? runtime_backoff(runtime, path->rescan_pause) : 0;
-	path->ctrl.rescan_at = failure->code ? loop_now(runtime->loop) + path->rescan_pause : NEVER;
+	path->scan_error = scan->failure;
+	path->rescan_pause = is_needed ? runtime_backoff(runtime, path->rescan_pause) : 0;
+	path->ctrl.rescan_at = is_needed ? loop_now(runtime->loop) + path->rescan_pause : NEVER;
 }
 
 /* A controller sends no further notice until this log has been read. Its content is not needed. */
-static int rearm_notice(struct path *path, struct error *error)
+static int rearm_notice(struct path *path, struct scan *scan, struct error *error)
 {
 	le32 changed[NSIDS_PER_LIST];
 	int rc;
@@ -292,13 +296,14 @@ static int rearm_notice(struct path *path, struct error *error)
 		return 0;
 	rc = admin_get_log(&path->ctrl.association, LID_CHANGED_NAMESPACES, NSID_ALL, 0, changed,
 			   sizeof(changed), error);
+	scan->notice_is_masked = rc;
 	return rc && !error->status ? rc : 0;
 }
 
 int scan_namespaces(struct path *path, struct error *error)
 {
 	struct scan scan = { 0 };
-	int rc = rearm_notice(path, error);
+	int rc = rearm_notice(path, &scan, error);
 
 	if (!rc)
 		rc = list_namespaces(path, &scan, error);
@@ -310,7 +315,7 @@ int scan_namespaces(struct path *path, struct error *error)
 		rc = record_namespaces(path, &scan, error);
 	if (!rc) {
 		record_ana(path, &scan);
-		plan_rescan(path, &scan.failure);
+		plan_rescan(path, &scan);
 	}
 	free(scan.listings);
 	free(scan.ana.bytes);

@@ -51,16 +51,19 @@ void topology_destroy(struct topology *topology)
 		destroy_subsystem(list_pop(&topology->subsystems, struct subsystem, link));
 }
 
-void topology_watch(struct topology *topology, ns_watcher *watcher, void *context)
+int topology_watch(struct topology *topology, ns_watcher *watcher, void *context)
 {
 	topology->watcher = watcher;
 	topology->watcher_context = context;
 	for_each_subsystem(subsystem, topology) {
 		for (size_t i = 0; i < subsystem->namespace_count; i++) {
-			if (subsystem->namespaces[i]->state == NS_PRESENT)
-				ns_announce(subsystem->namespaces[i], NS_ADDED);
+			struct ns *ns = subsystem->namespaces[i];
+
+			if (ns->state == NS_PRESENT && ns_announce(ns, NS_ADDED))
+				return -ENOMEM;
 		}
 	}
+	return 0;
 }
 
 /* Two entries of a configuration can meet at one path by ways that no file shows. */

@@ -20,4 +20,4 @@ int topology_add_path(struct topology *topology, const struct target *target, bo
 void topology_flush(struct topology *topology);
 
 /* Announces each namespace that has a file, now and as they change. */
-void topology_watch(struct topology *topology, ns_watcher *watcher, void *context);
+int topology_watch(struct topology *topology, ns_watcher *watcher, void *context);

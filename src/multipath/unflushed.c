@@ -76,3 +76,16 @@ void ns_lose_to_flush(struct ns *ns, uint16_t status)
 		 status_describe(status, true).string);
 	ns_lose(ns, &(struct lost_ranges){ .list = { span }, .count = 1 }, cause);
 }
+
+void ns_inherit_losses(struct ns *ns, struct ns *stale)
+{
+	struct extent unflushed = write_log_snapshot(&stale->log).span;
+	struct lost_ranges ranges = { 0 };
+
+	if (stale->losses.reported < stale->losses.events)
+		ranges = losses_ranges(&stale->losses);
+	if (unflushed.end)
+		lost_ranges_add(&ranges, unflushed);
+	if (ranges.count)
+		ns_lose(ns, &ranges, "writes may have been lost while another disk had its NSID");
+}

@@ -10,8 +10,10 @@
 #if defined(__SANITIZE_ADDRESS__) || __has_feature(address_sanitizer)
 #include <sanitizer/asan_interface.h>
 #define WITH_ASAN(statement) statement
+#define ASAN_IS_ON true
 #else
 #define WITH_ASAN(statement)
+#define ASAN_IS_ON false
 #endif
 
 #if defined(__SANITIZE_THREAD__) || __has_feature(thread_sanitizer)

@@ -9,7 +9,7 @@ import time
 import pytest
 
 from support import wire
-from support.controller import io
+from support.controller import NAMESPACES_CHANGED, io
 from support.product import MIB, errno_of, in_background, sh, wait_for
 from support.programs import python
 
@@ -141,6 +141,18 @@ import mmap, os, sys
 fd = os.open(sys.argv[1], os.O_RDWR)
 pages = mmap.mmap(fd, 16 << 20)
 """
+
+
+def test_erase_works_with_a_mark_beyond_a_namespace_that_has_shrunk(product, port, subsystem):
+    mount = product.mount(port.target, "--truncate=erase")
+    fd = mount.open()
+    os.ftruncate(fd, len(subsystem.data))
+    subsystem.data[:] = OLD * MIB
+    port.notify(NAMESPACES_CHANGED)
+    wait_for(lambda: mount.file.stat().st_size == MIB)
+    os.ftruncate(fd, 1000)
+    os.fsync(fd)
+    assert subsystem.data == (OLD * 1000).ljust(MIB, b"\0")
 
 
 @pytest.mark.parametrize("options", [(), ("--cache",), ("--truncate=erase",)])

@@ -13,12 +13,12 @@ struct mount_arguments {
 	bool foreground;
 	const char *log_file;
 	bool cache;
-	unsigned truncation; /* an enum truncation */
+	unsigned truncation; /* options.c has its values */
 	bool allow_other;
 	unsigned uid;
 	unsigned gid;
 	unsigned umask;
-	unsigned flags; /* of enum mount_flag */
+	unsigned flags; /* as mount(8) has them; see options.c */
 };
 
 static inline struct mount_arguments *mount_arguments_of(struct arguments *arguments)

@@ -1,6 +1,7 @@
-#include "fuse/serve.h"
+#include "fuse/life.h"
 
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "fuse/channel.h"
 #include "fuse/devices.h"
@@ -19,6 +20,7 @@ int fs_create_on(const struct kernel *kernel, struct host *host, const struct fs
 	fs->host = host;
 	fs->options = *options;
 	fs->kernel = kernel;
+	fs->owner = getuid();
 	fs->world = loop_world(host_loop(host));
 	fs->started = calendar_time(fs, fs->world->now());
 	rc = tree_init(&fs->tree, options->single_file) ? error_no_memory(error) : 0;
@@ -33,11 +35,9 @@ int fs_create_on(const struct kernel *kernel, struct host *host, const struct fs
 
 int fs_serve(struct fs *fs, int fd, struct error *error)
 {
-	int rc;
-
 	fs->fd = fd;
-	rc = notices_start(fs, error);
-	return rc ? rc : channels_start(fs, error);
+	notices_start(fs);
+	return channels_start(fs, error);
 }
 
 static int do_nothing(void *argument)
