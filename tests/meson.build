@@ -1,20 +1,54 @@
-# A world on virtual time, with a target in memory.
-virtual = files(
-  'virtual/backend.c',
-  'virtual/chance.c',
-  'virtual/network.c',
-  'virtual/target.c',
-  'virtual/target_admin.c',
-  'virtual/target_fabrics.c',
-  'virtual/target_io.c',
-  'virtual/target_tcp.c',
-  'virtual/world.c',
+# A world on virtual time, with a target in memory. It counts allocations, and can fail them.
+wrapped = []
+foreach name : [
+  'aligned_alloc',
+  'asprintf',
+  'calloc',
+  'free',
+  'madvise',
+  'malloc',
+  'mmap64',
+  'mprotect',
+  'munmap',
+  'pool_get',
+  'reallocarray',
+  'strdup',
+  'strndup',
+]
+  wrapped += '-Wl,--wrap=' + name
+endforeach
+virtual = declare_dependency(
+  link_with: static_library(
+    'virtual',
+    'virtual/backend.c',
+    'virtual/chance.c',
+    'virtual/faults.c',
+    'virtual/journal.c',
+    'virtual/memory.c',
+    'virtual/network.c',
+    'virtual/target/admin.c',
+    'virtual/target/authentication.c',
+    'virtual/target/command.c',
+    'virtual/target/controller.c',
+    'virtual/target/disk.c',
+    'virtual/target/fabrics.c',
+    'virtual/target/identify.c',
+    'virtual/target/io.c',
+    'virtual/target/logs.c',
+    'virtual/target/target.c',
+    'virtual/target/tcp.c',
+    'virtual/target/upsets.c',
+    'virtual/world.c',
+    dependencies: layer['host'],
+  ),
+  link_args: wrapped,
+  dependencies: layer['daemon'],
 )
 
 executable(
   'unit',
-  virtual,
   files(
+    'unit/rig.c',
     'unit/test_decide.c',
     'unit/test_discovery_entry.c',
     'unit/test_identify.c',
@@ -24,11 +58,12 @@ executable(
     'unit/test_options.c',
     'unit/test_pdu.c',
     'unit/test_range_lock.c',
+    'unit/test_rare_faults.c',
     'unit/test_text.c',
     'unit/test_virtual_time.c',
     'unit/test_write_log.c',
   ),
-  dependencies: [layer['host'], dependency('criterion'), dependency('libnvme').partial_dependency(compile_args: true)],
+  dependencies: [virtual, dependency('criterion'), dependency('libnvme').partial_dependency(compile_args: true)],
 )
 
 executable('model', 'tools/model.c', dependencies: dependency('threads'))

@@ -3,13 +3,9 @@
 #include <dirent.h>
 #include <unistd.h>
 
-#include "host/io.h"
-#include "host/snapshot.h"
+#include "tests/unit/rig.h"
 #include "tests/virtual/chance.h"
-#include "tests/virtual/target.h"
-#include "tests/virtual/world.h"
-
-#define MINUTE (60 * SECOND)
+#include "tests/virtual/journal.h"
 
 /* The manual's defaults. */
 #define KEEP_ALIVE_TMO (5 * SECOND)
@@ -17,24 +13,6 @@
 #define CTRL_LOSS_TMO (600 * SECOND)
 
 TestSuite(virtual_time, .timeout = 60);
-
-static struct rig {
-	struct virtual_target *target;
-	struct options options;
-	struct host *host;
-	struct ns *ns;
-	unsigned threads;
-	unsigned sockets;
-	uint8_t written[TARGET_SIZE]; /* what the disk should hold */
-} rig;
-
-struct io {
-	struct block_request request;
-	struct loop_task task;
-	struct worker *worker;
-	bool ended;
-	int result;
-};
 
 /* Counts a directory's entries: all of them, or the links that begin with @prefix. */
 static unsigned count_entries(const char *path, const char *prefix)
@@ -56,21 +34,13 @@ static unsigned count_entries(const char *path, const char *prefix)
 }
 
 /* The test runner has some of each. */
+static unsigned threads;
+static unsigned sockets;
+
 static void assert_no_new_thread_or_socket(void)
 {
-	cr_assert_eq(count_entries("/proc/self/task", NULL), rig.threads);
-	cr_assert_eq(count_entries("/proc/self/fd", "socket:"), rig.sockets);
-}
-
-static struct host_snapshot *take_snapshot(void)
-{
-	struct host_snapshot *snapshot = host_snapshot(rig.host);
-
-	cr_assert_not_null(snapshot);
-	cr_assert_eq(snapshot->subsystem_count, 1);
-	cr_assert_eq(snapshot->subsystems->path_count, 1);
-	cr_assert_eq(snapshot->subsystems->namespace_count, 1);
-	return snapshot;
+	cr_assert_eq(count_entries("/proc/self/task", NULL), threads);
+	cr_assert_eq(count_entries("/proc/self/fd", "socket:"), sockets);
 }
 
 static void assert_path(const char *state, uint64_t reconnects)
@@ -86,133 +56,19 @@ static void assert_path(const char *state, uint64_t reconnects)
 	assert_no_new_thread_or_socket();
 }
 
-static void set_option(const char *name, const char *value)
-{
-	struct error error;
-
-	cr_assert_eq(option_apply(option_find(host_options, name), &rig.options, value, &error), 0);
-}
-
 static void begin(uint64_t seed)
 {
-	struct host_setup setup = { .world = &virtual_world, .options = &rig.options };
-	struct host_snapshot *snapshot;
-	struct error error = { 0 };
-	struct target target = { 0 };
-
-	memset(&rig, 0, sizeof(rig));
-	rig.threads = count_entries("/proc/self/task", NULL);
-	rig.sockets = count_entries("/proc/self/fd", "socket:");
-	virtual_begin(seed);
-	rig.target = virtual_target_create();
-
-	/* With both halves of its identity given, the host looks at no file. */
-	options_init(&rig.options);
-	set_option("hostnqn", "nqn.2026-01.org.example:host");
-	set_option("hostid", "0b5e55ed-0000-4000-8000-000000000001");
-	cr_assert_eq(target_parse("nvme+tcp://" TARGET_NAME "/" TARGET_NQN, &target, &error), 0);
-	cr_assert_eq(host_create(&setup, &rig.host, &error), 0, "%s", error.text);
-	cr_assert_eq(host_connect(rig.host, &target, 1, &error), 0, "%s", error.text);
-
-	snapshot = take_snapshot();
-	rig.ns = snapshot->subsystems->namespaces->ns;
-	host_snapshot_free(snapshot);
-	cr_assert_eq(host_ns_size(rig.ns), TARGET_SIZE);
+	threads = count_entries("/proc/self/task", NULL);
+	sockets = count_entries("/proc/self/fd", "socket:");
+	rig_begin(seed, 1);
+	rig_connect();
 	assert_path("live", 0);
-}
-
-static void close_host(void)
-{
-	struct error error = { 0 };
-
-	cr_assert_eq(host_close(rig.host, MINUTE, &error), 0, "%s", error.text);
 }
 
 static void end(void)
 {
-	host_destroy(rig.host);
-	virtual_target_destroy(rig.target);
-	virtual_end();
+	rig_end();
 	assert_no_new_thread_or_socket();
-}
-
-static void on_done(struct block_request *request, int result)
-{
-	struct io *io = container_of(request, struct io, request);
-
-	cr_assert_not(io->ended);
-	io->ended = true;
-	io->result = host_result_with_losses(request, result, NULL);
-}
-
-static void on_worker(struct loop_task *task)
-{
-	struct io *io = container_of(task, struct io, task);
-	int rc = host_submit(io->worker, &io->request);
-
-	if (rc)
-		on_done(&io->request, rc);
-}
-
-static void start(struct io *io, enum block_op op, void *data, uint64_t offset, size_t length)
-{
-	*io = (struct io){
-		.request = { .op = op,
-			     .ns = rig.ns,
-			     .offset = offset,
-			     .length = length,
-			     .data = data,
-			     .done = on_done },
-		.task.run = on_worker,
-		.worker = host_worker(rig.host, chance_below(host_worker_count(rig.host))),
-	};
-	loop_post(worker_loop(io->worker), &io->task);
-}
-
-static void start_write(struct io *io, uint64_t offset, size_t length)
-{
-	chance_fill(rig.written + offset, length);
-	start(io, BLOCK_WRITE, rig.written + offset, offset, length);
-}
-
-static int finish(struct io *io, uint64_t patience)
-{
-	cr_assert(virtual_await(&io->ended, patience), "the request still waits");
-	return io->result;
-}
-
-static void write_range(uint64_t offset, size_t length)
-{
-	struct io io;
-
-	start_write(&io, offset, length);
-	cr_assert_eq(finish(&io, SECOND), 0);
-}
-
-static int flush(void)
-{
-	struct io io;
-
-	start(&io, BLOCK_FLUSH, NULL, 0, 0);
-	return finish(&io, SECOND);
-}
-
-static bool medium_is_current(void)
-{
-	return memcmp(rig.target->medium, rig.written, TARGET_SIZE) == 0;
-}
-
-static void flush_and_compare(void)
-{
-	static uint8_t read_back[TARGET_SIZE];
-	struct io io;
-
-	cr_assert_eq(flush(), 0);
-	cr_assert(medium_is_current());
-	memset(read_back, 0xee, TARGET_SIZE);
-	start(&io, BLOCK_READ, read_back, 0, TARGET_SIZE);
-	cr_assert_eq(finish(&io, SECOND), 0);
-	cr_assert_eq(memcmp(read_back, rig.written, TARGET_SIZE), 0);
 }
 
 /* In a capsule, by R2T in several commands, and off the blocks' bounds. */
@@ -221,24 +77,24 @@ static void write_in_every_way(void)
 	write_range(0, 4 * KIB);
 	write_range(64 * KIB, 80 * KIB);
 	write_range(5000, 777);
-	cr_assert_gt(rig.target->counts.capsule_writes, 0);
-	cr_assert_gt(rig.target->counts.r2t_writes, 0);
+	cr_assert_gt(remote.counts.capsule_writes, 0);
+	cr_assert_gt(remote.counts.r2t_writes, 0);
 	cr_assert_not(medium_is_current());
 }
 
 static void work_for(unsigned minutes)
 {
-	unsigned before = rig.target->counts.keep_alives;
+	unsigned before = remote.counts.keep_alives;
 	unsigned expected = minutes * MINUTE / (KEEP_ALIVE_TMO / 2);
 	unsigned sent;
 
 	for (unsigned i = 0; i < minutes; i++) {
-		uint64_t offset = chance_below(TARGET_SIZE / 2);
+		uint64_t offset = chance_below(DISK_SIZE / 2);
 
 		write_range(offset, 1 + chance_below(40 * KIB));
 		virtual_sleep(MINUTE);
 	}
-	sent = rig.target->counts.keep_alives - before;
+	sent = remote.counts.keep_alives - before;
 	cr_assert(sent + 1 >= expected && sent <= expected + 1, "%u keep-alives, not %u", sent,
 		  expected);
 	flush_and_compare();
@@ -257,13 +113,13 @@ static uint64_t outlast_a_crash(uint64_t seed)
 	work_for(2);
 	assert_path("live", 0);
 
-	virtual_target_crash(rig.target);
+	crash(0);
 	virtual_sleep(SECOND);
 	start_write(&waiting, 100 * KIB, 48 * KIB);
 	cr_assert_not(virtual_await(&waiting.ended, 4 * MINUTE));
 	assert_path("reconnecting", 0);
 
-	virtual_target_start(rig.target);
+	port_recover(remote.ports);
 	cr_assert_eq(finish(&waiting, RECONNECT_DELAY + SECOND), 0);
 	assert_path("live", 1);
 	flush_and_compare();
@@ -275,12 +131,12 @@ static uint64_t outlast_a_crash(uint64_t seed)
 	write_range(200 * KIB, 4 * KIB);
 	close_host();
 	cr_assert(medium_is_current());
-	cr_assert_eq(rig.target->counts.controllers, 2);
-	cr_assert_eq(rig.target->counts.event_requests, 2);
-	cr_assert_eq(rig.target->counts.keep_alive_timeouts, 0);
-	cr_assert_eq(rig.target->counts.shutdowns, 1);
+	cr_assert_eq(remote.counts.controllers, 2);
+	cr_assert_eq(remote.counts.event_requests, 2);
+	cr_assert_eq(remote.counts.keep_alive_timeouts, 0);
+	cr_assert_eq(remote.counts.shutdowns, 1);
 	end();
-	return network_trace();
+	return journal_trace();
 }
 
 Test(virtual_time, a_write_outlasts_minutes_without_the_target)
@@ -310,7 +166,7 @@ Test(virtual_time, keep_alive_finds_a_silent_loss)
 
 	begin(7);
 	write_in_every_way();
-	network_set_black_hole(true);
+	port_set_silent(remote.ports, true, true);
 
 	/* No I/O is under way, and the next Keep Alive is due within half the timeout. */
 	virtual_sleep(KEEP_ALIVE_TMO - SECOND);
@@ -320,10 +176,10 @@ Test(virtual_time, keep_alive_finds_a_silent_loss)
 	snapshot = take_snapshot();
 	cr_assert_eq(snapshot->subsystems->paths->last_error.code, -ETIMEDOUT);
 	host_snapshot_free(snapshot);
-	cr_assert_eq(rig.target->counts.keep_alive_timeouts, 1);
+	cr_assert_eq(remote.counts.keep_alive_timeouts, 1);
 
 	virtual_sleep(3 * MINUTE);
-	network_set_black_hole(false);
+	port_recover(remote.ports);
 	virtual_sleep(RECONNECT_DELAY + SECOND);
 	assert_path("live", 1);
 
@@ -338,10 +194,10 @@ Test(virtual_time, a_write_lost_in_flight_waits_for_the_old_controller_to_end)
 	struct io io;
 
 	begin(8);
-	network_set_black_hole(true);
+	port_set_silent(remote.ports, true, true);
 	start_write(&io, 0, 16 * KIB);
 	virtual_sleep(KEEP_ALIVE_TMO * 3 / 2 + MILLISECOND);
-	network_set_black_hole(false);
+	port_recover(remote.ports);
 
 	cr_assert_not(virtual_await(&io.ended, 2 * KEEP_ALIVE_TMO - SECOND));
 	assert_path("live", 1);
@@ -353,13 +209,13 @@ Test(virtual_time, a_write_lost_in_flight_waits_for_the_old_controller_to_end)
 
 Test(virtual_time, io_fails_once_ctrl_loss_tmo_has_passed)
 {
-	uint8_t block[TARGET_BLOCK_SIZE] = { 1 };
+	uint8_t block[DISK_BLOCK_SIZE] = { 1 };
 	struct io io;
 
 	begin(9);
 	write_in_every_way();
 	flush_and_compare();
-	virtual_target_crash(rig.target);
+	crash(0);
 	virtual_sleep(SECOND);
 	start(&io, BLOCK_WRITE, block, 0, sizeof(block));
 	cr_assert_not(virtual_await(&io.ended, CTRL_LOSS_TMO - 2 * SECOND));
@@ -371,11 +227,11 @@ Test(virtual_time, io_fails_once_ctrl_loss_tmo_has_passed)
 	assert_path("failed", 0);
 
 	/* Having given up, it stays away. */
-	virtual_target_start(rig.target);
+	port_recover(remote.ports);
 	virtual_sleep(MINUTE);
 	start(&io, BLOCK_READ, block, 0, sizeof(block));
 	cr_assert_eq(finish(&io, SECOND), -EIO);
-	cr_assert_eq(rig.target->counts.controllers, 1);
+	cr_assert_eq(remote.counts.controllers, 1);
 	close_host();
 	cr_assert(medium_is_current());
 	end();

@@ -3,31 +3,76 @@
 #include <stdlib.h>
 
 #include "tests/virtual/chance.h"
+#include "tests/virtual/memory.h"
 #include "tests/virtual/network.h"
 #include "tests/virtual/world.h"
+
+/* Far above any real descriptor, and below the network's. */
+#define FIRST_DEVICE (1 << 27)
 
 struct virtual_backend {
 	struct backend backend;
 	struct list pending;
+	struct list writes;
 };
 
-static struct list *pending_of(struct backend *backend)
+static struct virtual_device *devices[8];
+
+static bool is_device(int fd)
 {
-	return &container_of(backend, struct virtual_backend, backend)->pending;
+	return fd >= FIRST_DEVICE && fd < FIRST_DEVICE + (int)ARRAY_SIZE(devices);
+}
+
+static struct virtual_device *device_of(int fd)
+{
+	if (!is_device(fd) || !devices[fd - FIRST_DEVICE])
+		virtual_abort("device %d is not open", fd);
+	return devices[fd - FIRST_DEVICE];
+}
+
+int virtual_device_open(struct virtual_device *device)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(devices); i++) {
+		if (!devices[i]) {
+			devices[i] = device;
+			return FIRST_DEVICE + (int)i;
+		}
+	}
+	virtual_abort("no room for a device");
+}
+
+void virtual_device_close(int fd)
+{
+	devices[fd - FIRST_DEVICE] = NULL;
+}
+
+ssize_t virtual_device_read(int fd, void *buffer, size_t size)
+{
+	return device_of(fd)->read(device_of(fd), buffer, size);
+}
+
+ssize_t virtual_device_write(int fd, const struct iovec *vector, int count)
+{
+	return device_of(fd)->write(device_of(fd), vector, count);
+}
+
+static struct virtual_backend *to_virtual(struct backend *backend)
+{
+	return container_of(backend, struct virtual_backend, backend);
 }
 
 static bool can_complete(const struct loop_io *io)
 {
-	if (io->cancelled)
+	if (io->cancelled || io->op == LOOP_WRITEV)
 		return true;
-	if (io->op == LOOP_RECVMSG || io->op == LOOP_READABLE)
-		return network_is_readable(io->fd);
-	return network_is_writable(io->fd);
+	if (is_device(io->fd))
+		return device_of(io->fd)->is_readable;
+	return io->op == LOOP_RECVMSG ? network_is_readable(io->fd) : network_is_writable(io->fd);
 }
 
 bool virtual_backend_is_ready(struct backend *backend)
 {
-	list_for_each(io, pending_of(backend), struct loop_io, link) {
+	list_for_each(io, &to_virtual(backend)->pending, struct loop_io, link) {
 		if (can_complete(io))
 			return true;
 	}
@@ -38,44 +83,34 @@ bool virtual_backend_is_ready(struct backend *backend)
 static int transfer(const struct loop_io *io)
 {
 	size_t limit = 0;
-	size_t moved = 0;
 
 	for (size_t i = 0; i < io->message.msg_iovlen; i++)
 		limit += io->message.msg_iov[i].iov_len;
-	if (limit && !chance_below(4))
-		limit = 1 + chance_below(limit);
-	for (const struct iovec *part = io->message.msg_iov; moved < limit; part++) {
-		size_t size = MIN(part->iov_len, limit - moved);
-		ssize_t count;
-
-		if (!size)
-			continue;
-		count = io->op == LOOP_RECVMSG ? network_receive(io->fd, part->iov_base, size)
-					       : network_send(io->fd, part->iov_base, size);
-		if (count < 0)
-			return moved ? (int)moved : (int)count;
-		moved += (size_t)count;
-		if ((size_t)count < size)
-			break;
-	}
-	return (int)moved;
+	if (limit && chance_one_in(4))
+		limit = chance_between(1, limit);
+	return (int)(io->op == LOOP_RECVMSG ? network_receive(io->fd, io->message.msg_iov, limit)
+					    : network_send(io->fd, io->message.msg_iov, limit));
 }
 
-static int perform(const struct loop_io *io)
+/* A cancellation can come too late. */
+static int perform(struct loop_io *io)
 {
-	if (io->cancelled)
+	bool is_transfer = io->op == LOOP_RECVMSG || io->op == LOOP_SENDMSG;
+
+	if (io->cancelled &&
+	    (io->op != LOOP_SENDMSG || !network_is_writable(io->fd) || chance_one_in(2)))
 		return -ECANCELED;
-	return io->op == LOOP_RECVMSG || io->op == LOOP_SENDMSG ? transfer(io) : 0;
+	return is_transfer ? transfer(io) : 0;
 }
 
 static unsigned complete_ready(struct backend *backend, uint64_t timeout)
 {
+	struct list *pending = &to_virtual(backend)->pending;
 	unsigned ended = 0;
 	struct list round;
 
 	(void)timeout;
-	backend->now = virtual_now();
-	list_take_all(&round, pending_of(backend));
+	list_take_all(&round, pending);
 	while (!list_empty(&round)) {
 		struct loop_io *io = list_pop(&round, struct loop_io, link);
 
@@ -83,17 +118,34 @@ static unsigned complete_ready(struct backend *backend, uint64_t timeout)
 			backend_complete(io, perform(io));
 			ended++;
 		} else {
-			list_append(pending_of(backend), &io->link);
+			list_append(pending, &io->link);
 		}
 	}
 	return ended;
 }
 
+void virtual_backend_set_clock(struct backend *backend, uint64_t now)
+{
+	backend->now = now;
+}
+
+void virtual_backend_end_round(struct backend *backend)
+{
+	struct virtual_backend *ours = to_virtual(backend);
+
+	while (!list_empty(&ours->writes)) {
+		struct loop_io *io = list_pop(&ours->writes, struct loop_io, link);
+
+		virtual_device_write(io->fd, io->message.msg_iov, (int)io->message.msg_iovlen);
+		list_append(&ours->pending, &io->link);
+	}
+}
+
 static void submit(struct backend *backend, struct loop_io *io)
 {
-	if (io->op == LOOP_WRITEV)
-		virtual_abort("there is no device to write to");
-	list_append(pending_of(backend), &io->link);
+	struct virtual_backend *ours = to_virtual(backend);
+
+	list_append(io->op == LOOP_WRITEV ? &ours->writes : &ours->pending, &io->link);
 }
 
 /* The loop has marked it, and the next step sees that. */
@@ -105,17 +157,17 @@ static void cancel(struct backend *backend, struct loop_io *io)
 
 static void forget(struct backend *backend, int fd)
 {
-	list_for_each(io, pending_of(backend), struct loop_io, link) {
+	list_for_each(io, &to_virtual(backend)->pending, struct loop_io, link) {
 		if (io->fd == fd)
-			virtual_abort("stream %d is closed with an operation left", fd);
+			virtual_abort("descriptor %d is closed with an operation left", fd);
 	}
 }
 
 static void destroy(struct backend *backend)
 {
-	if (!list_empty(pending_of(backend)))
+	if (!list_empty(&to_virtual(backend)->pending))
 		virtual_abort("a loop is destroyed with an operation left");
-	free(container_of(backend, struct virtual_backend, backend));
+	free(to_virtual(backend));
 }
 
 static const struct backend_ops ops = {
@@ -133,5 +185,6 @@ struct backend *virtual_backend_create(void)
 
 	created->backend.ops = &ops;
 	list_init(&created->pending);
+	list_init(&created->writes);
 	return &created->backend;
 }

@@ -8,7 +8,7 @@ void chance_seed(uint64_t seed)
 }
 
 /* SplitMix64, for which neighbouring seeds are as good as any. */
-static uint64_t draw(void)
+uint64_t chance_draw(void)
 {
 	uint64_t value;
 
@@ -20,11 +20,29 @@ static uint64_t draw(void)
 
 uint64_t chance_below(uint64_t limit)
 {
-	return draw() % limit;
+	return limit > 1 ? chance_draw() % limit : 0;
+}
+
+uint64_t chance_between(uint64_t least, uint64_t most)
+{
+	return least + chance_below(most - least + 1);
+}
+
+uint64_t chance_spread(uint64_t least, uint64_t most)
+{
+	unsigned magnitudes = (unsigned)(__builtin_clzll(least | 1) - __builtin_clzll(most | 1));
+	uint64_t top = most >> chance_below(magnitudes + 1);
+
+	return chance_between(MAX(least, top / 2), MAX(least, top));
+}
+
+bool chance_one_in(uint64_t count)
+{
+	return chance_below(count) == 0;
 }
 
 void chance_fill(void *bytes, size_t count)
 {
 	for (size_t i = 0; i < count; i++)
-		((uint8_t *)bytes)[i] = (uint8_t)draw();
+		((uint8_t *)bytes)[i] = (uint8_t)chance_draw();
 }

@@ -5,76 +5,60 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "loop/loop.h"
 #include "tests/virtual/backend.h"
 #include "tests/virtual/chance.h"
+#include "tests/virtual/faults.h"
+#include "tests/virtual/journal.h"
+#include "tests/virtual/memory.h"
 #include "tests/virtual/network.h"
 
-#define MAX_LOOPS 128
-
-/* Not zero, which the engine may take for "not yet". */
-#define FIRST_INSTANT (1000 * SECOND)
+#define MAX_LOOPS 32
 #define DATE_AT_ZERO (1800000000 * SECOND)
 
 /* Keep-alives go on for ever, so a hang need not leave the world at rest. */
 #define LONGEST_WAIT (3600 * SECOND)
-#define MAX_STEPS_AN_INSTANT 1000000
+#define MAX_STEPS_AN_INSTANT 100000
+
+/* Each step of a loop is an occasion, and a command takes several. */
+#define PAUSE_RARITY 8
 
 struct runner {
 	struct loop *loop;
 	struct backend *backend;
+	uint64_t paused_until;
+	uint64_t clock_read; /* before the pause, or 0 */
 };
 
 struct job {
-	struct list link;
+	struct alarm alarm;
 	void (*run)(void *argument);
 	void *argument;
 };
 
 static struct state {
-	uint64_t seed;
 	uint64_t now;
 	unsigned steps; /* since the clock last moved */
 	bool is_stepping;
 	struct runner runners[MAX_LOOPS];
 	unsigned runner_count;
-	struct list jobs;
+	struct list alarms; /* soonest first */
+	unsigned job_count;
+	long allocations_before;
 } state;
 
 void virtual_abort(const char *format, ...)
 {
-	char message[256];
+	char message[2048];
 	va_list arguments;
 
 	va_start(arguments, format);
 	vsnprintf(message, sizeof(message), format, arguments);
 	va_end(arguments);
-	fprintf(stderr, "virtual world, seed %llu, at %.6f s: %s\n", (unsigned long long)state.seed,
-		in_seconds(state.now - FIRST_INSTANT), message);
+	journal_print();
+	journal_begin();
+	fprintf(stderr, "%12.6f  VIOLATION: %s\n", in_seconds(state.now - VIRTUAL_DAWN), message);
 	abort();
-}
-
-void *virtual_allocate(size_t size)
-{
-	void *memory = calloc(1, size);
-
-	if (!memory)
-		virtual_abort("out of memory");
-	return memory;
-}
-
-void virtual_begin(uint64_t seed)
-{
-	state = (struct state){ .seed = seed, .now = FIRST_INSTANT };
-	list_init(&state.jobs);
-	chance_seed(seed);
-	network_begin();
-}
-
-void virtual_end(void)
-{
-	if (state.runner_count || !list_empty(&state.jobs))
-		virtual_abort("a loop or a job is left");
-	network_end();
 }
 
 uint64_t virtual_now(void)
@@ -82,80 +66,125 @@ uint64_t virtual_now(void)
 	return state.now;
 }
 
-static uint64_t next_step(const struct runner *runner)
+void alarm_set(struct alarm *alarm, uint64_t delay)
 {
-	return virtual_backend_is_ready(runner->backend) ? 0 : loop_next_step(runner->loop);
+	struct list *before = &state.alarms;
+
+	alarm_stop(alarm);
+	if (delay == NEVER)
+		return;
+	alarm->due = state.now + delay;
+	while (before->next != &state.alarms &&
+	       container_of(before->next, struct alarm, link)->due <= alarm->due)
+		before = before->next;
+	list_insert_after(before, &alarm->link);
 }
 
-static uint64_t next_event(void)
+static uint64_t next_alarm(void)
 {
-	uint64_t next = list_empty(&state.jobs) ? network_next_arrival() : 0;
+	return list_empty(&state.alarms) ? NEVER
+					 : container_of(state.alarms.next, struct alarm, link)->due;
+}
+
+static struct runner *runner_of(const struct loop *loop)
+{
+	for (unsigned i = 0; i < state.runner_count; i++) {
+		if (state.runners[i].loop == loop)
+			return &state.runners[i];
+	}
+	virtual_abort("a loop is used after it has stopped");
+}
+
+void virtual_pause(struct loop *loop, uint64_t duration, bool mid_round)
+{
+	struct runner *runner = runner_of(loop);
+
+	journal("loop # is paused for # us", runner - state.runners, duration / MICROSECOND);
+	runner->paused_until = state.now + duration;
+	runner->clock_read = mid_round ? state.now : 0;
+}
+
+bool virtual_has_paused_loop(void)
+{
+	for (unsigned i = 0; i < state.runner_count; i++) {
+		if (state.runners[i].paused_until > state.now)
+			return true;
+	}
+	return false;
+}
+
+static void step_loop(struct runner *runner)
+{
+	virtual_backend_set_clock(runner->backend,
+				  runner->clock_read ? runner->clock_read : state.now);
+	runner->clock_read = 0;
+	loop_step(runner->loop);
+	virtual_backend_end_round(runner->backend);
+}
+
+/* Threads run in any order, so the seed picks among the loops that have work, and the alarms. */
+static void step(struct runner **ready, unsigned count)
+{
+	unsigned choice = (unsigned)chance_below(count + (next_alarm() <= state.now));
+
+	if (++state.steps > MAX_STEPS_AN_INSTANT)
+		virtual_abort("something spins without waiting for the clock");
+	if (choice == count) {
+		struct alarm *alarm = list_pop(&state.alarms, struct alarm, link);
+
+		alarm->ring(alarm);
+	} else if (fault_strikes(FAULT_PAUSE, PAUSE_RARITY)) {
+		virtual_pause(ready[choice]->loop, fault_duration(), chance_one_in(2));
+	} else {
+		step_loop(ready[choice]);
+	}
+}
+
+/* Returns when something next happens, and gathers the loops that have work by then. */
+static uint64_t find_ready(struct runner **ready, unsigned *count)
+{
+	uint64_t next = next_alarm();
 
 	for (unsigned i = 0; i < state.runner_count; i++) {
-		uint64_t due = next_step(&state.runners[i]);
+		struct runner *runner = &state.runners[i];
+		uint64_t due = virtual_backend_is_ready(runner->backend)
+				       ? 0
+				       : loop_next_step(runner->loop);
 
+		due = MAX(due, MAX(state.now, runner->paused_until));
+		if (due < next)
+			*count = 0;
+		if (due <= next)
+			ready[(*count)++] = runner;
 		next = MIN(next, due);
 	}
 	return next;
 }
 
-static void run_job(void)
-{
-	struct job *job = list_pop(&state.jobs, struct job, link);
-
-	job->run(job->argument);
-	free(job);
-}
-
-/* Threads run in any order, so the seed picks among the loops that have work. */
-static void step(void)
-{
-	struct loop *ready[MAX_LOOPS];
-	unsigned count = 0;
-
-	if (++state.steps > MAX_STEPS_AN_INSTANT)
-		virtual_abort("something spins without waiting for the clock");
-	for (unsigned i = 0; i < state.runner_count; i++) {
-		if (next_step(&state.runners[i]) <= state.now)
-			ready[count++] = state.runners[i].loop;
-	}
-	if (network_next_arrival() <= state.now)
-		network_deliver();
-	else if (count)
-		loop_step(ready[chance_below(count)]);
-	else if (!list_empty(&state.jobs))
-		run_job();
-}
-
-static void move_clock(uint64_t instant)
-{
-	if (instant <= state.now)
-		return;
-	state.now = instant;
-	state.steps = 0;
-}
-
 /* Lets one thing happen, unless nothing does by @deadline. */
 static bool advance(uint64_t deadline)
 {
-	uint64_t next = next_event();
+	struct runner *ready[MAX_LOOPS];
+	unsigned count = 0;
+	uint64_t next = find_ready(ready, &count);
 
 	if (state.is_stepping)
 		virtual_abort("a loop or a job waits as only their caller may");
-	if (next == NEVER && deadline == NEVER)
-		virtual_abort("deadlock: the caller waits, and nothing can happen");
-	move_clock(MIN(next, deadline));
+	if (MIN(next, deadline) > state.now) {
+		state.now = MIN(next, deadline);
+		state.steps = 0;
+	}
 	if (next > deadline)
 		return false;
 	state.is_stepping = true;
-	step();
+	step(ready, count);
 	state.is_stepping = false;
 	return true;
 }
 
 bool virtual_await(const bool *flag, uint64_t patience)
 {
-	uint64_t deadline = time_after(state.now, patience);
+	uint64_t deadline = state.now + patience;
 
 	while (!*flag && advance(deadline))
 		continue;
@@ -171,13 +200,37 @@ void virtual_sleep(uint64_t duration)
 
 static void await_semaphore(sem_t *semaphore)
 {
-	uint64_t began = state.now;
+	uint64_t deadline = state.now + LONGEST_WAIT;
 
 	while (sem_trywait(semaphore) < 0) {
-		if (state.now - began > LONGEST_WAIT)
-			virtual_abort("the caller has waited for an hour");
-		advance(NEVER);
+		if (!advance(deadline))
+			virtual_abort("a call has not returned in an hour");
 	}
+}
+
+void virtual_begin(uint64_t seed)
+{
+	state = (struct state){ .now = VIRTUAL_DAWN, .allocations_before = virtual_allocations() };
+	faults = (struct faults){ .calm = 1 };
+	list_init(&state.alarms);
+	chance_seed(seed);
+	journal_begin();
+	network_begin();
+}
+
+void virtual_end(void)
+{
+	long left;
+
+	faults.budget = 0;
+	if (state.runner_count)
+		virtual_abort("a loop is left");
+	while (state.job_count)
+		advance(NEVER);
+	network_end();
+	left = virtual_allocations() - state.allocations_before;
+	if (left)
+		virtual_abort("%ld allocations are left; --sanitize shows whose", left);
 }
 
 static int start_loop(enum loop_kind kind, const char *name, struct loop **loop,
@@ -187,7 +240,7 @@ static int start_loop(enum loop_kind kind, const char *name, struct loop **loop,
 
 	(void)kind;
 	if (state.runner_count == MAX_LOOPS)
-		return error_set(error, -EAGAIN, "no room for the loop %s", name);
+		virtual_abort("no room for the loop %s", name);
 	backend = virtual_backend_create();
 	*loop = loop_create_on(&virtual_world, backend);
 	if (!*loop)
@@ -198,11 +251,10 @@ static int start_loop(enum loop_kind kind, const char *name, struct loop **loop,
 
 static void stop_loop(struct loop *loop)
 {
-	loop_step(loop);
-	for (unsigned i = 0; i < state.runner_count; i++) {
-		if (state.runners[i].loop == loop)
-			state.runners[i] = state.runners[--state.runner_count];
-	}
+	struct runner *runner = runner_of(loop);
+
+	step_loop(runner);
+	*runner = state.runners[--state.runner_count];
 }
 
 static unsigned cpu_count(void)
@@ -210,13 +262,26 @@ static unsigned cpu_count(void)
 	return 2;
 }
 
+static void run_job(struct alarm *alarm)
+{
+	struct job *job = container_of(alarm, struct job, alarm);
+
+	job->run(job->argument);
+	state.job_count--;
+	free(job);
+}
+
 static int start_job(void (*run)(void *argument), void *argument, pthread_t *thread)
 {
-	struct job *job = virtual_allocate(sizeof(*job));
+	struct job *job;
 
-	job->run = run;
-	job->argument = argument;
-	list_append(&state.jobs, &job->link);
+	if (fault_strikes(FAULT_MEMORY, 1))
+		return -EAGAIN;
+	job = virtual_allocate(sizeof(*job));
+	*job = (struct job){ .alarm.ring = run_job, .run = run, .argument = argument };
+	alarm_set(&job->alarm,
+		  fault_strikes(FAULT_PAUSE, 1) ? fault_duration() : chance_below(MILLISECOND));
+	state.job_count++;
 	*thread = 0;
 	return 0;
 }
@@ -239,7 +304,6 @@ static bool random_bytes(void *bytes, size_t count)
 	return true;
 }
 
-/* There are no devices, so read() and writev() are left out. */
 const struct world virtual_world = {
 	.start_loop = start_loop,
 	.stop_loop = stop_loop,
@@ -255,4 +319,6 @@ const struct world virtual_world = {
 	.dial_result = network_dial_result,
 	.stop_sending = network_stop_sending,
 	.hang_up = network_hang_up,
+	.read = virtual_device_read,
+	.writev = virtual_device_write,
 };

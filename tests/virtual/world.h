@@ -5,12 +5,16 @@
 #pragma once
 
 #include "loop/world.h"
+#include "util/list.h"
+
+/* Not zero, which the engine may take for "not yet". */
+#define VIRTUAL_DAWN (1000 * SECOND)
 
 extern const struct world virtual_world;
 
 void virtual_begin(uint64_t seed);
 
-/* Aborts if a loop, a job or a stream has been left behind. */
+/* Aborts if a loop, a stream or any memory has been left behind. */
 void virtual_end(void);
 
 uint64_t virtual_now(void);
@@ -19,8 +23,29 @@ void virtual_sleep(uint64_t duration);
 /* Runs until *@flag is set, and returns false if @patience runs out first. */
 bool virtual_await(const bool *flag, uint64_t patience);
 
-/* For what must never happen, whether in the world or in those who use it. */
-_Noreturn void virtual_abort(const char *format, ...) PRINTF_LIKE(1);
+/* A timer for what surrounds the host. Zeroed is stopped. */
+struct alarm {
+	struct list link;
+	uint64_t due;
+	void (*ring)(struct alarm *alarm);
+};
 
-/* Zeroed, and never NULL. */
-void *virtual_allocate(size_t size);
+/* NEVER stops it. */
+void alarm_set(struct alarm *alarm, uint64_t delay);
+
+static inline void alarm_stop(struct alarm *alarm)
+{
+	list_remove(&alarm->link);
+}
+
+static inline bool alarm_is_set(const struct alarm *alarm)
+{
+	return list_linked(&alarm->link);
+}
+
+/* Keeps a loop from running. With @mid_round it has already read the clock for its next round. */
+void virtual_pause(struct loop *loop, uint64_t duration, bool mid_round);
+bool virtual_has_paused_loop(void);
+
+/* For what must never happen, in the world or in those who use it. It prints the journal. */
+_Noreturn void virtual_abort(const char *format, ...) PRINTF_LIKE(1);
