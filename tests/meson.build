@@ -44,6 +44,7 @@ virtual = declare_dependency(
   link_args: wrapped,
   dependencies: layer['daemon'],
 )
+subdir('simulator')
 
 executable(
   'unit',
@@ -92,8 +93,8 @@ executable(
 )
 executable(
   'nvmefuse-without-ghost-rule',
-  '../src/multipath/decide.c',
-  c_args: '-DGHOST_WRITE_RULE=false',
+  planted['no-ghost-wait'],
+  c_args: '-w',
   link_whole: libraries['cli'],
   dependencies: beneath['cli'],
 )

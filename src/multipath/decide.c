@@ -1,10 +1,5 @@
 #include "multipath/decide.h"
 
-/* A test builds this file with the rule off, to show that it can see a ghost write. */
-#ifndef GHOST_WRITE_RULE
-#define GHOST_WRITE_RULE true
-#endif
-
 bool is_better_queue(enum path_policy policy, struct candidate candidate, struct candidate best)
 {
 	if (policy == POLICY_QUEUE_DEPTH && candidate.load != best.load)
@@ -20,7 +15,7 @@ uint64_t ghost_time(const struct ctrl_info *info, uint64_t keep_alive)
 {
 	uint64_t periods = info->traffic_keeps_alive ? 3 : 2;
 
-	return GHOST_WRITE_RULE * (periods * keep_alive + info->quiesce_time);
+	return periods * keep_alive + info->quiesce_time;
 }
 
 static enum remedy within(unsigned *count, unsigned limit, enum remedy remedy)

@@ -1,0 +1,73 @@
+#include "tests/simulator/cause.h"
+
+#include <errno.h>
+
+#include "tests/simulator/ledger.h"
+#include "tests/simulator/plan.h"
+
+static const struct port *healed;
+
+void cause_set_healed(const struct port *port)
+{
+	healed = port;
+}
+
+/* Where two disks have had one NSID, a host may rightly wait for the word of a path that is down.
+ */
+bool disk_must_work(const struct disk *disk)
+{
+	return healed && disk->is_attached && !disk->has_metadata && !disk->history.has_rival &&
+	       (disk->ports & 1U << healed->index) &&
+	       (!plan.only_nsid || disk->nsid == plan.only_nsid);
+}
+
+struct troubles troubles_now(const struct disk *disk)
+{
+	return (struct troubles){
+		.final_errors = disk->history.final_errors,
+		.setbacks = disk->history.errors + network.hang_ups + faults.struck[FAULT_FLIP],
+		.no_memory = faults.struck[FAULT_MEMORY],
+	};
+}
+
+bool error_has_cause(const struct disk *disk, const struct troubles *before, uint64_t end,
+		     int error)
+{
+	const struct disk_history *history = &disk->history;
+	struct troubles now = troubles_now(disk);
+	bool may_be_gone = (history->was_detached || history->has_rival) && !disk_must_work(disk);
+	bool lacked_memory = now.no_memory > before->no_memory;
+	bool target_failed = now.final_errors > before->final_errors ||
+			     now.setbacks > before->setbacks + MANUAL_RETRIES;
+
+	switch (-error) {
+	case ENOMEM:
+		return lacked_memory;
+	case ENODEV:
+	case ESTALE:
+		return may_be_gone;
+	case EROFS:
+		return history->was_protected || plan.options.read_only;
+	case ENOSPC:
+	case EFBIG:
+	case EINVAL:
+		return end > history->least_size;
+	case EOPNOTSUPP:
+		return may_be_gone || target_failed;
+	case EREMOTEIO:
+	case ENODATA:
+		return target_failed;
+	case EIO:
+		return target_failed || lacked_memory ||
+		       (plan_is_impatient() && faults.total && !disk_must_work(disk));
+	default:
+		return false;
+	}
+}
+
+/* A reset that has lost nothing is no reason. */
+bool loss_has_cause(const struct disk *disk)
+{
+	return ledger_has_dropped(disk) || disk->history.errors || disk->history.has_rival ||
+	       plan.host_count > 1 || faults.struck[FAULT_MEMORY];
+}

@@ -1,0 +1,24 @@
+/* Whether an error has a cause among the faults. Too ready an error is a violation too. */
+#pragma once
+
+#include "tests/virtual/target/target.h"
+
+/* Counts at one moment, of what can make a disk's I/O fail. */
+struct troubles {
+	uint64_t final_errors;
+	uint64_t setbacks; /* which a host must try again after */
+	uint64_t no_memory;
+};
+
+struct troubles troubles_now(const struct disk *disk);
+
+/* For any I/O that has been under way since @before and reaches up to byte @end. */
+bool error_has_cause(const struct disk *disk, const struct troubles *before, uint64_t end,
+		     int error);
+
+/* Whether a host could have reason to say that it has lost writes. */
+bool loss_has_cause(const struct disk *disk);
+
+/* From now on one port works, and the hosts have had the time to find out. */
+void cause_set_healed(const struct port *port);
+bool disk_must_work(const struct disk *disk);
