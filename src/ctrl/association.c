@@ -68,6 +68,9 @@ static int identify(struct association *association, struct error *error)
 		return error_set(error, -EPROTO,
 				 "the controller calls itself %u, but Connect gave %u",
 				 association->info.cntlid, association->cntlid);
+	/* A static controller keeps its state, so we come back to the same one. */
+	if (association->target.cntlid == CNTLID_ANY_STATIC)
+		association->target.cntlid = association->cntlid;
 	return 0;
 }
 

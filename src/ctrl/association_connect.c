@@ -46,9 +46,6 @@ static int connect_with(struct association *association, const struct tls_psk *p
 		return rc;
 	association->cntlid = request.cntlid;
 	association->authenticated |= request.authenticated;
-	/* A static controller keeps its state, so we come back to the same one. */
-	if (association->target.cntlid == CNTLID_ANY_STATIC)
-		association->target.cntlid = request.cntlid;
 	return 0;
 }
 

@@ -158,6 +158,23 @@ Test(rare_faults, a_private_namespace_works_through_either_path_to_its_static_co
 	rig_end();
 }
 
+Test(rare_faults, a_path_is_not_held_to_an_id_that_its_controller_does_not_confirm)
+{
+	for (uint64_t seed = 0; seed < 16; seed++) {
+		rig_begin(seed, 2);
+		remote.ports[1].traits.is_static = true;
+		remote.ports[1].server.refuses = true;
+		rig_connect();
+		fault_plan(FAULT_ODD_ANSWER, 1, 1);
+		port_recover(&remote.ports[1]);
+		virtual_sleep(MINUTE);
+		cr_assert_eq(faults.total, 1);
+		cr_assert_eq(live_paths(), 2);
+		close_host();
+		rig_end();
+	}
+}
+
 static void take_namespace(void *context, struct ns *ns)
 {
 	(void)context;
