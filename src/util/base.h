@@ -40,6 +40,14 @@ static inline double in_seconds(uint64_t duration)
 	return (double)duration / SECOND;
 }
 
+static inline void raise_to(_Atomic uint64_t *value, uint64_t least)
+{
+	uint64_t seen = *value;
+
+	while (seen < least && !atomic_compare_exchange_weak(value, &seen, least))
+		continue;
+}
+
 /* Adds to a counter that one thread writes and others read, without a locked instruction. */
 static inline void counter_add(_Atomic uint64_t *counter, uint64_t amount)
 {

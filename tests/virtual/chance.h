@@ -1,4 +1,7 @@
-/* Every choice of the virtual world is drawn from here, so one seed gives one run. */
+/*
+ * Every choice of the virtual world is drawn from here, so one seed gives one run.
+ * Compilers order the parts of an expression as they like, so a statement draws only once.
+ */
 #pragma once
 
 #include "util/base.h"

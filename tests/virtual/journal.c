@@ -95,4 +95,5 @@ void journal_print(void)
 
 	for (uint64_t i = first; i < event_count && !echoes; i++)
 		print(&events[i % KEPT_EVENTS]);
+	event_count = 0;
 }

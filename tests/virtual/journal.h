@@ -17,6 +17,6 @@ void journal_hash(const void *bytes, size_t count);
 void journal_begin(void);
 uint64_t journal_trace(void);
 
-/* Both print to standard error: every event from now on, and the latest ones. */
+/* Both print to standard error: every event from now on, and the latest ones, once. */
 void journal_echo(void);
 void journal_print(void);

@@ -1,6 +1,7 @@
 #include "tests/virtual/memory.h"
 
 #include <errno.h>
+#include <search.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -79,6 +80,11 @@ WRAP(int, asprintf, char **text, const char *format, ...)
 	va_end(arguments);
 	allocations += length >= 0;
 	return length;
+}
+
+WRAP(void *, tsearch, const void *key, void **root, int (*compare)(const void *, const void *))
+{
+	return !tfind(key, root, compare) && fails() ? NULL : __real_tsearch(key, root, compare);
 }
 
 WRAP(void, free, void *memory)

@@ -233,7 +233,9 @@ static void transmit(struct end *to, const struct iovec *vector, size_t count)
 		gather(bytes, vector, sent, size);
 		sent += size;
 		if (stream->has_digests && fault_strikes(FAULT_FLIP, rarity)) {
-			bytes[chance_spread(0, size - 1)] ^= 1U << chance_below(8);
+			uint64_t bit = chance_spread(0, 8 * size - 1);
+
+			bytes[bit / 8] ^= 1U << bit % 8;
 			stream->is_garbled = true;
 		}
 	}

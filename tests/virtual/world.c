@@ -56,7 +56,6 @@ void virtual_abort(const char *format, ...)
 	vsnprintf(message, sizeof(message), format, arguments);
 	va_end(arguments);
 	journal_print();
-	journal_begin();
 	fprintf(stderr, "%12.6f  VIOLATION: %s\n", in_seconds(state.now - VIRTUAL_DAWN), message);
 	abort();
 }
@@ -134,7 +133,9 @@ static void step(struct runner **ready, unsigned count)
 
 		alarm->ring(alarm);
 	} else if (fault_strikes(FAULT_PAUSE, PAUSE_RARITY)) {
-		virtual_pause(ready[choice]->loop, fault_duration(), chance_one_in(2));
+		uint64_t duration = fault_duration();
+
+		virtual_pause(ready[choice]->loop, duration, chance_one_in(2));
 	} else {
 		step_loop(ready[choice]);
 	}

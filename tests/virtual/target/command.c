@@ -120,6 +120,7 @@ static void choose_fate(struct command *command)
 	uint64_t service_time = command->is_io ? command->queue->port->traits.service_time : 0;
 	uint64_t rarity = rarity_for(command);
 	struct fate *fate = &command->fate;
+	uint64_t *slow_part = chance_one_in(3) ? &fate->answer_delay : &fate->delay;
 
 	fate->delay = chance_spread(0, service_time);
 	fate->answer_delay = chance_one_in(4) ? chance_spread(0, service_time) : 0;
@@ -133,7 +134,7 @@ static void choose_fate(struct command *command)
 	if (fault_strikes(FAULT_HANG, rarity))
 		fate->delay = NEVER;
 	else if (fault_strikes(FAULT_SLOW, rarity))
-		*(chance_one_in(3) ? &fate->answer_delay : &fate->delay) = fault_duration();
+		*slow_part = fault_duration();
 }
 
 void command_start(struct command *command)
@@ -188,7 +189,9 @@ static struct command *create(struct queue *queue, const struct sqe *sqe)
 	command->disk = command->is_io ? controller_disk(controller, le32toh(sqe->nsid)) : NULL;
 	command->host = controller->host;
 	command->cache = controller->traits.cache;
-	command->ignores_fua = controller->traits.ignores_fua;
+	command->ignores_fua =
+		controller->traits.ignores_fua ||
+		(controller->traits.zeroes_ignore_fua && sqe->opcode == OP_WRITE_ZEROES);
 	return command;
 }
 

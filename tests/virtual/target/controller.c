@@ -117,6 +117,8 @@ void controller_notify(struct controller *controller, uint32_t notices)
 	uint32_t ready;
 	uint32_t notice;
 
+	if (controller->traits.drops_masked_notices)
+		notices &= ~controller->notices_masked;
 	controller->notices_due |= notices & controller->notices_enabled;
 	ready = controller->notices_due & ~controller->notices_masked;
 	if (!request || !ready)

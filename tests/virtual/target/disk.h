@@ -21,6 +21,7 @@ struct disk {
 	bool is_anonymous; /* it has no identifiers */
 	bool deallocates;
 	bool has_metadata;
+	uint16_t atomic_blocks; /* or 0 */
 
 	unsigned number; /* unique, and in its UUID */
 	uint64_t size;

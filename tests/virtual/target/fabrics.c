@@ -54,6 +54,25 @@ static struct controller *find_controller(const struct port *port, unsigned subs
 	return NULL;
 }
 
+static bool is_in_use(uint16_t cntlid)
+{
+	list_for_each(controller, &target_controllers, struct controller, link) {
+		if (controller->cntlid == cntlid)
+			return true;
+	}
+	return false;
+}
+
+static uint16_t free_id(const struct port *port)
+{
+	uint16_t cntlid = FIRST_DYNAMIC_ID +
+			  (port->traits.reuses_ids ? 0 : remote.counts.controllers % 60000);
+
+	while (is_in_use(cntlid))
+		cntlid++;
+	return cntlid;
+}
+
 static uint16_t connect_admin(struct command *command, unsigned subsystem)
 {
 	const struct connect_data *data = (const void *)command->data;
@@ -68,8 +87,7 @@ static uint16_t connect_admin(struct command *command, unsigned subsystem)
 	if (is_static && find_controller(port, subsystem, host_of(data), (uint16_t)port->index))
 		return STATUS_WORD(SC_CONTROLLER_BUSY);
 	controller = controller_create(port, subsystem, host_of(data));
-	controller->cntlid =
-		is_static ? port->index : FIRST_DYNAMIC_ID + remote.counts.controllers % 60000;
+	controller->cntlid = is_static ? port->index : free_id(port);
 	controller->kato = roundup(le32toh(command->sqe.connect.kato) * MILLISECOND,
 				   100 * MILLISECOND * port->traits.kas);
 	controller_start_keep_alive(controller);

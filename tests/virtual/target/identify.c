@@ -81,6 +81,8 @@ static void identify_namespace(const struct disk *disk, struct id_ns *id)
 {
 	id->nsze = htole64(disk->size / disk->block_size);
 	id->ncap = id->nsze;
+	id->nsfeat = disk->atomic_blocks ? NSFEAT_ATOMICS : 0;
+	id->nawupf = htole16(disk->atomic_blocks ? disk->atomic_blocks - 1 : 0);
 	id->nmic = disk->is_private ? 0 : NMIC_SHARED;
 	id->dlfeat = disk->deallocates ? DLFEAT_READS_ZEROS | DLFEAT_WRITE_ZEROES : 0;
 	id->anagrpid = htole32(disk->nsid);

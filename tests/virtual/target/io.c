@@ -87,6 +87,9 @@ uint16_t execute_io(struct command *command)
 
 	if (status)
 		return status;
+	if (opcode == OP_FLUSH && status_code(command->fate.status) == SC_WRITE_FAULT &&
+	    remote.failed_flush_drops)
+		disk_lose_cache(disk, command->cache, 50, remote.dropped);
 	if (command->fate.status && (!is_write || chance_one_in(2)))
 		return command->fate.status;
 	if (is_write) {

@@ -51,9 +51,11 @@ static size_t write_discovery_log(const struct port *asked)
 {
 	struct discovery_entry *entry = page.discovery.entries;
 
-	for (unsigned i = 0; i < remote.port_count * remote.subsystem_count; i++)
-		write_entry(entry++, &remote.ports[i % remote.port_count],
-			    remote.subsystem_count - 1 - i / remote.port_count);
+	for (unsigned i = 0; i < remote.port_count * remote.subsystem_count; i++) {
+		if (!remote.ports[i % remote.port_count].is_unlisted)
+			write_entry(entry++, &remote.ports[i % remote.port_count],
+				    remote.subsystem_count - 1 - i / remote.port_count);
+	}
 	if (remote.has_referrals)
 		write_entry(entry++, &remote.ports[(asked->index + 1) % remote.port_count],
 			    DISCOVERY_SUBSYSTEM);

@@ -46,6 +46,9 @@ struct port_traits {
 	bool takes_bare_capsules; /* no data in any, not even in Connect's */
 	bool ignores_hang_ups;	  /* only the keep-alive timer ends a controller */
 	bool ignores_fua;
+	bool zeroes_ignore_fua;
+	bool drops_masked_notices;
+	bool reuses_ids; /* of its controllers, as soon as they have ended */
 	bool has_no_notices;
 };
 
@@ -53,6 +56,7 @@ struct port {
 	struct server server;
 	unsigned index;
 	struct port_traits traits;
+	bool is_unlisted;      /* by discovery, until it next recovers */
 	struct alarm recovery; /* from an outage, a power loss or an ANA state */
 };
 
@@ -84,6 +88,7 @@ struct virtual_target {
 	bool has_ana;
 	bool has_one_controller;
 	bool has_referrals;
+	bool failed_flush_drops;
 	bool claims_tls;	 /* in its discovery log, and it has none */
 	uint32_t max_namespaces; /* which sizes the ANA log */
 	struct target_counts counts;

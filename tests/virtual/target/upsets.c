@@ -36,6 +36,10 @@ void port_recover(struct port *port)
 {
 	journal("port # recovers", port->index);
 	port->server.refuses = false;
+	if (port->is_unlisted) {
+		port->is_unlisted = false;
+		target_change_discovery();
+	}
 	port_set_silent(port, false, false);
 	for (struct disk *disk = remote.disks; disk < remote.disks + remote.disk_count; disk++) {
 		if (disk->ana[port->index] > ANA_NON_OPTIMIZED)
