@@ -51,6 +51,9 @@ static void dispatch(struct channel *channel, struct fuse_in_header *header)
 	case FUSE_FSYNC:
 		serve_fsync(channel, header);
 		break;
+	case FUSE_FLUSH:
+		serve_flush(channel, header);
+		break;
 	case FUSE_FALLOCATE:
 		serve_fallocate(channel, header);
 		break;

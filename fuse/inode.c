@@ -75,8 +75,8 @@ void node_attributes(const struct fs *fs, const struct node *node, struct stat *
 	if (device) {
 		attributes->st_size = (off_t)host_ns_size(device->ns);
 		attributes->st_blocks = attributes->st_size / 512;
-		attributes->st_blksize =
-			MAX(host_ns_facts(device->ns).identity->block_size, 4 * KIB);
+		/* cat, cp and cmp ask for this much at a time, and each asking is a round trip. */
+		attributes->st_blksize = MAX_REQUEST_DATA;
 	}
 }
 

@@ -66,24 +66,24 @@ void serve_read(struct channel *channel, const struct fuse_in_header *header)
 		return;
 	/* Only a read that goes straight to a program says whose it is. Pages are everyone's. */
 	if (in->read_flags & FUSE_READ_LOCKOWNER) {
-		request->buffer_size = before(mark_end_of_reading(request->device, header->pid),
-					      in->offset, in->size);
+		request->block.buffer_size = before(
+			mark_end_of_reading(request->device, header->pid), in->offset, in->size);
 	} else {
-		request->buffer_size = inside(request->block.ns, in->offset, in->size);
+		request->block.buffer_size = inside(request->block.ns, in->offset, in->size);
 		pages_may_exist(request->device, in->offset + in->size);
 		request_hold_pages(request);
 	}
-	if (!request->buffer_size) {
+	if (!request->block.buffer_size) {
 		request_reply(request, host_ns_check(request->block.ns), NULL, 0);
 		return;
 	}
-	request->buffer = pool_get(channel->pool, request->buffer_size);
+	request->block.buffer = pool_get(channel->pool, request->block.buffer_size);
 	request->block.op = BLOCK_READ;
 	request->block.offset = in->offset;
-	request->block.length = request->buffer_size;
-	request->block.data = request->buffer;
+	request->block.length = request->block.buffer_size;
+	request->block.data = request->block.buffer;
 	request->block.done = on_done;
-	rc = request->buffer ? host_submit(channel->worker, &request->block) : -ENOMEM;
+	rc = request->block.buffer ? host_submit(channel->worker, &request->block) : -ENOMEM;
 	if (rc)
 		request_reply(request, rc, NULL, 0);
 }
@@ -167,6 +167,40 @@ void serve_fsync(struct channel *channel, const struct fuse_in_header *header)
 	request->block.op = BLOCK_FLUSH;
 	request->block.done = on_done;
 	rc = request->handle->gap_failed ? -EIO : host_submit(channel->worker, &request->block);
+	if (rc)
+		request_reply(request, rc, NULL, 0);
+}
+
+/* Not just once, since any child that has inherited the handle closes it too. */
+static void on_drained(struct block_request *block, int result)
+{
+	struct request *request = container_of(block, struct request, block);
+
+	if (!result && request->handle && host_ns_has_losses(block->ns) &&
+	    host_ns_failures_behind(block->ns) != request->handle->failures_before)
+		result = -EIO;
+	request_reply(request, result, NULL, 0);
+}
+
+/* For close(). ENOSYS stops the kernel asking, which it does before Linux 5.16 even if told not to.
+ */
+void serve_flush(struct channel *channel, const struct fuse_in_header *header)
+{
+	const struct fuse_flush_in *in = (const void *)(header + 1);
+	bool is_exclusive = host_get_options(channel->fs->host)->exclusive;
+	struct request *request;
+	int rc;
+
+	if (!is_exclusive || !handle_of(in->fh)->has_written) {
+		reply_now(channel->fs, header->unique, is_exclusive ? 0 : -ENOSYS, NULL, 0);
+		return;
+	}
+	request = begin(channel, header, in->fh);
+	if (!request)
+		return;
+	request->block.op = BLOCK_DRAIN;
+	request->block.done = on_drained;
+	rc = host_submit(channel->worker, &request->block);
 	if (rc)
 		request_reply(request, rc, NULL, 0);
 }

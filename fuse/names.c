@@ -114,7 +114,7 @@ static void on_statfs(fuse_req_t request, fuse_ino_t ino)
 	fuse_reply_statfs(request, &usage);
 }
 
-/* Whatever is left out gets ENOSYS, which stops the kernel asking: POLL, GETXATTR, FLUSH, LSEEK. */
+/* Whatever is left out gets ENOSYS, which stops the kernel asking: POLL, GETXATTR, LSEEK. */
 const struct fuse_lowlevel_ops name_operations = {
 	.lookup = on_lookup,
 	.readlink = on_readlink,

@@ -85,13 +85,16 @@ static int open_device(struct channel *channel, struct device *device, uint32_t 
 		return -ENOMEM;
 	handle->device = device;
 	handle->losses_seen = host_ns_losses_reported(device->ns);
+	handle->failures_before = host_ns_failures_behind(device->ns);
 	handle->opener = opener;
 	handle->access = access;
 	fs->open_count++;
 	if (access != O_RDONLY)
 		mark_add_writer(handle, loop_now(channel->loop));
-	/* To flush, close() would wait for every program's writes to the file. */
-	*out = (struct fuse_open_out){ .fh = (uintptr_t)handle, .open_flags = FOPEN_NOFLUSH };
+	/* To flush, close() would wait for every program's writes, so it does only if it must. */
+	*out = (struct fuse_open_out){ .fh = (uintptr_t)handle };
+	if (access == O_RDONLY || !host_get_options(fs->host)->exclusive)
+		out->open_flags |= FOPEN_NOFLUSH;
 	if (!fs->options.cache)
 		out->open_flags |= FOPEN_DIRECT_IO | FOPEN_PARALLEL_DIRECT_WRITES;
 	if (keeps_pages(device))

@@ -21,10 +21,7 @@ struct page_drop {
 
 void pages_may_exist(struct device *device, uint64_t end)
 {
-	uint64_t known = device->pages_end;
-
-	while (known < end && !atomic_compare_exchange_weak(&device->pages_end, &known, end))
-		continue;
+	raise_to(&device->pages_end, end);
 }
 
 /* Only such a handle can have a shared mapping, and it is released after that is written out. */

@@ -30,8 +30,8 @@ static void request_free(struct request *request)
 	if (request_writes_pages(request))
 		channel->fs->page_writes_ended++;
 	list_remove(&request->link);
-	if (request->buffer)
-		pool_put(pool, request->buffer, request->buffer_size);
+	if (request->block.buffer)
+		pool_put(pool, request->block.buffer, request->block.buffer_size);
 	pool_put(pool, request, sizeof(*request));
 	if (channel->stopped)
 		fiber_wake(&channel->quiet);
@@ -97,15 +97,15 @@ void *request_keep_data(struct request *request, const void *data, size_t length
 	struct channel *channel = request->channel;
 	void *fresh;
 
-	request->buffer_size = length > COPY_LIMIT ? INBOX_SIZE : length;
-	fresh = pool_get(channel->pool, request->buffer_size);
+	request->block.buffer_size = length > COPY_LIMIT ? INBOX_SIZE : length;
+	fresh = pool_get(channel->pool, request->block.buffer_size);
 	if (!fresh)
 		return NULL;
 	if (length <= COPY_LIMIT) {
-		request->buffer = fresh;
+		request->block.buffer = fresh;
 		return memcpy(fresh, data, length);
 	}
-	request->buffer = channel->inbox;
+	request->block.buffer = channel->inbox;
 	channel->inbox = fresh;
 	return (void *)data;
 }

@@ -56,16 +56,16 @@ struct node *tree_add(struct tree *tree, struct node *parent, enum node_kind kin
 	if (!node)
 		return NULL;
 	node->name = strdup(name);
-	if (!node->name) {
+	node->parent = parent;
+	if (!node->name || !tree_attach(node)) {
+		free(node->name);
 		free(node);
 		return NULL;
 	}
 	tree->nodes[tree->node_count++] = node;
 	node->ino = tree->node_count;
 	node->kind = kind;
-	node->parent = parent;
 	list_init(&node->children);
-	tree_attach(node);
 	return node;
 }
 

@@ -129,6 +129,7 @@ struct handle {
 	atomic_bool has_written;
 	atomic_bool gap_failed;
 	_Atomic uint64_t losses_seen;
+	uint64_t failures_before; /* it was opened, of writes that were behind */
 };
 
 /* A request is read so that a write's data, which follows its headers, starts on a page. */
@@ -164,8 +165,6 @@ struct request {
 	uint32_t opcode;
 	struct handle *handle;
 	struct device *device;
-	void *buffer;
-	size_t buffer_size;
 
 	uint64_t started;
 	uint32_t caller;  /* a thread's ID */

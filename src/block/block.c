@@ -3,12 +3,15 @@
  *
  *   QUEUED --> RUNNING --+--> acknowledged, in the write log --> flushed
  *                        |                 '--> in doubt --> read back --> flushed, or lost
- *                        '--> failed --> GUARDING, if a lost copy may still land
+ *                        '--> failed
+ *
+ * Acknowledged or failed, it is GUARDING for as long as a lost copy of it may still land.
  *
  * 1. It holds its blocks in the namespace's range lock from RUNNING to its end, and overlapping
  *    writes run in the order of their arrival. That makes read-modify-write safe.
- * 2. It is also the ghost-write rule: a write that was lost is not sent again, and keeps its
- *    blocks, until its old controller is surely gone. So no later one can be overtaken by it.
+ * 2. It is also the ghost-write rule: a write that was lost keeps its blocks until its old
+ *    controller is surely gone, so no later one can be overtaken by it. Nor is it sent again
+ *    before then, unless --exclusive says that no other host's write can be.
  * 3. Its caller hears once, when none of its commands is in flight. GUARDING outlasts the caller.
  * 4. Each of its commands is in the write log before it lets its blocks go.
  */
@@ -29,7 +32,7 @@ static void assert_rules(const struct operation *operation)
 	assert(implies(operation->state != OPERATION_RUNNING, !operation->in_flight));
 	assert(implies(operation->state == OPERATION_QUEUED, !operation->holds_blocks));
 	assert(implies(operation->state == OPERATION_GUARDING, operation->holds_blocks));
-	assert(implies(operation->ghost_until && operation->state == OPERATION_RUNNING,
+	assert(implies(operation->ghost.until && operation->state == OPERATION_RUNNING,
 		       operation->holds_blocks));
 	assert(implies(operation->holds_blocks, range->end >= operation->end && !range->blockers));
 }
@@ -41,8 +44,8 @@ static void release_blocks(struct operation *operation)
 	assert_rules(operation);
 	assert(operation->holds_blocks && !operation->in_flight);
 	/* Not the round's time: another worker, with a later one, may have waited the ghost out. */
-	assert(implies(operation->ghost_until && !runtime->aborting,
-		       runtime->world->now() >= operation->ghost_until));
+	assert(implies(operation->ghost.until && !runtime->aborting,
+		       runtime->world->now() >= operation->ghost.until));
 	operation->holds_blocks = false;
 	range_release(operation->ns->write_lock, &operation->range);
 }
@@ -52,33 +55,33 @@ static void retire(struct operation *operation)
 	struct worker *worker = operation->worker;
 
 	assert(!operation->holds_blocks && !operation->in_flight);
-	pool_put(&worker->pool, operation, sizeof(*operation));
+	pool_put_from(&worker->pool, operation->home, operation, sizeof(*operation));
 	worker_release(worker);
 }
 
-static void raise_to(_Atomic uint64_t *time, uint64_t least)
-{
-	uint64_t seen = *time;
-
-	while (seen < least && !atomic_compare_exchange_weak(time, &seen, least))
-		continue;
-}
-
-/* A write that has failed keeps its blocks, without its caller, while its ghost may land. */
+/* A write keeps its blocks, with its caller or without, while its ghost may land. */
 static void await_ghost(struct loop_task *task)
 {
 	struct operation *operation = container_of(task, struct operation, turn_task);
 	struct worker *worker = operation->worker;
+	uint64_t until = ghost_end(&operation->ghost, operation->ns->subsystem);
 
 	if (worker->runtime->aborting) {
-		raise_to(&operation->ns->subsystem->topology->ghosts_until, operation->ghost_until);
-	} else if (loop_now(worker->loop) < operation->ghost_until) {
+		raise_to(&operation->ns->subsystem->topology->ghosts_until, until);
+	} else if (loop_now(worker->loop) < until) {
 		operation->state = OPERATION_GUARDING;
-		worker_park(worker, task, operation->ghost_until);
+		worker_park(worker, task, until);
 		return;
 	}
 	release_blocks(operation);
-	retire(operation);
+	if (!operation->is_flushing)
+		retire(operation);
+}
+
+static void let_go(struct operation *operation)
+{
+	operation->turn_task.run = await_ghost;
+	await_ghost(&operation->turn_task);
 }
 
 static void on_flushed(struct ns_flush *flush)
@@ -88,7 +91,9 @@ static void on_flushed(struct ns_flush *flush)
 	int result = flush->result;
 
 	request->reports_loss = flush->reports_loss;
-	retire(operation);
+	operation->is_flushing = false;
+	if (!operation->holds_blocks)
+		retire(operation);
 	request->done(request, result);
 }
 
@@ -120,17 +125,22 @@ static void finish(struct operation *operation)
 
 	if (request->op == BLOCK_READ) {
 		retire(operation);
-	} else if (!result && needs_flush(operation)) {
-		release_blocks(operation);
-		flush(operation);
+		request->done(request, result);
 		return;
-	} else {
-		if (result && worker->runtime->aborting)
-			operation->ns->subsystem->topology->aborted_writes++;
-		operation->turn_task.run = await_ghost;
-		await_ghost(&operation->turn_task);
 	}
-	request->done(request, result);
+	if (result && worker->runtime->aborting)
+		operation->ns->subsystem->topology->aborted_writes++;
+	if (operation->is_behind) {
+		request->done(request, result);
+		let_go(operation);
+	} else if (!result && needs_flush(operation)) {
+		operation->is_flushing = true;
+		let_go(operation);
+		flush(operation);
+	} else {
+		let_go(operation);
+		request->done(request, result);
+	}
 }
 
 static void drop(struct piece *piece)
@@ -185,7 +195,7 @@ static void on_piece_done(struct ns_command *command)
 	struct piece *piece = container_of(command, struct piece, command);
 	struct operation *operation = piece->operation;
 
-	operation->ghost_until = MAX(operation->ghost_until, command->ghost_until);
+	ghost_merge(&operation->ghost, &command->ghost);
 	operation->used_write_zeroes |= command->opcode == OP_WRITE_ZEROES;
 	if (command->result && can_start_over(operation, command)) {
 		operation->start_over = true;
@@ -260,6 +270,8 @@ static void begin(struct operation *operation)
 {
 	operation->state = OPERATION_RUNNING;
 	operation->holds_blocks = operation->request->op == BLOCK_WRITE;
+	if (operation->holds_blocks)
+		split_plan(operation);
 }
 
 static void on_turn(struct loop_task *task)
@@ -287,12 +299,12 @@ static bool lock_blocks(struct operation *operation)
 	return range_acquire(operation->ns->write_lock, &operation->range);
 }
 
-static int check(const struct block_request *request)
+int block_check(const struct block_request *request)
 {
 	uint64_t size = request->ns->size;
 	int rc = ns_check(request->ns);
 
-	if (rc || request->op == BLOCK_FLUSH)
+	if (rc || request->op == BLOCK_FLUSH || request->op == BLOCK_DRAIN)
 		return rc;
 	if (request->op == BLOCK_WRITE && request->ns->read_only)
 		return -EROFS;
@@ -302,35 +314,62 @@ static int check(const struct block_request *request)
 	return 0;
 }
 
-int block_submit(struct worker *worker, struct block_request *request)
+struct operation *block_reserve(struct worker *worker)
 {
-	struct operation *operation;
-	int rc = check(request);
+	struct operation *operation = pool_get(&worker->pool, sizeof(*operation));
 
-	if (rc)
-		return rc;
-	operation = pool_get(&worker->pool, sizeof(*operation));
-	if (!operation)
-		return -ENOMEM;
+	if (operation)
+		operation->home = &worker->pool;
+	return operation;
+}
+
+void block_unreserve(struct worker *worker, struct operation *reserved)
+{
+	if (reserved)
+		pool_put(&worker->pool, reserved, sizeof(*reserved));
+}
+
+static void start(struct worker *worker, struct block_request *request, struct operation *operation,
+		  int result)
+{
 	*operation = (struct operation){
 		.request = request,
+		.home = operation->home,
 		.worker = worker,
 		.ns = request->ns,
 		.cursor = request->offset,
 		.data_start = request->offset + request->zeros,
 		.end = request->offset + request->zeros + request->length,
+		.result = result,
 		.turn_task.run = on_turn,
 	};
 	worker->operations++;
 	if (request->op == BLOCK_FLUSH) {
 		flush(operation);
-		return 0;
+		return;
 	}
 	if (request->op == BLOCK_WRITE && !lock_blocks(operation))
-		return 0;
+		return;
 	begin(operation);
 	send_more(operation);
 	if (!operation->in_flight)
 		loop_defer(worker->loop, &operation->turn_task);
+}
+
+int block_submit(struct worker *worker, struct block_request *request)
+{
+	int rc = block_check(request);
+	struct operation *operation = rc ? NULL : block_reserve(worker);
+
+	if (!operation)
+		return rc ? rc : -ENOMEM;
+	start(worker, request, operation, 0);
 	return 0;
+}
+
+void block_submit_behind(struct worker *worker, struct block_request *request,
+			 struct operation *reserved)
+{
+	start(worker, request, reserved, block_check(request));
+	reserved->is_behind = true;
 }

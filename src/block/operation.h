@@ -21,17 +21,21 @@ enum operation_state {
 struct operation {
 	enum operation_state state;
 	struct block_request *request;
+	const struct pool *home; /* of this memory */
 	struct worker *worker;
 	struct ns *ns;
 	uint64_t data_start; /* where the zeros end */
 	uint64_t end;
 
-	uint64_t cursor; /* the first byte that no piece covers yet */
+	uint64_t cursor;       /* the first byte that no piece covers yet */
+	uint32_t capsule_size; /* if its data goes in capsules of this size; or 0 */
 	unsigned in_flight;
 	int result;
 	bool start_over;
 	bool used_write_zeroes;
-	uint64_t ghost_until;
+	bool is_behind;
+	bool is_flushing;
+	struct ghost ghost;
 
 	bool holds_blocks;
 	struct range range; /* held by a write, in whole blocks */
@@ -39,6 +43,9 @@ struct operation {
 	struct ns_flush flush;
 	struct piece first; /* most requests need no other */
 };
+
+/* Decides how the data of a write is cut, before its first piece. */
+void split_plan(struct operation *operation);
 
 /* Describes the command for the bytes at the cursor, and moves it on. False without memory. */
 bool split_next(struct operation *operation, struct piece *piece);

@@ -2,14 +2,17 @@
  */
 #pragma once
 
-#include "util/base.h"
+#include "loop/loop.h"
 
 struct ns;
+struct worker;
 
 enum block_op {
 	BLOCK_READ,
 	BLOCK_WRITE,
-	BLOCK_FLUSH
+	BLOCK_FLUSH,
+	BLOCK_DRAIN /* with --exclusive: waits for the writes that are behind, and flushes nothing
+		     */
 };
 
 /* A write covers @zeros zero bytes from @offset, and then the @length bytes at @data. */
@@ -29,6 +32,20 @@ struct block_request {
 	/* 0 or a negative errno: all of it is done, or it has failed. */
 	void (*done)(struct block_request *request, int result);
 
-	bool reports_loss; /* for done(): the result is the very failure that was entered as a loss
-			    */
+	/* For done(): the result is the very failure that was entered as a loss. */
+	bool reports_loss;
+
+	/* Optional: the pool's block that has @data. A write may take it over, and then clears
+	 * this. */
+	void *buffer;
+	size_t buffer_size;
+
+	/* The rest is for src/exclusive. */
+	struct {
+		struct worker *worker;
+		struct loop_task task;
+		struct list link;
+		uint64_t moment;
+		void (*done)(struct block_request *request, int result);
+	} own;
 };

@@ -24,6 +24,27 @@ static void describe_zeros(const struct operation *operation, struct ns_command 
 		command->control |= RW_DEALLOCATE;
 }
 
+/* With many requests under way, an R2T's round trip is hidden and more commands only cost. */
+void split_plan(struct operation *operation)
+{
+	const struct ns *ns = operation->ns;
+	uint64_t size = ns->capsule_size;
+	uint64_t length = operation->request->length;
+
+	if (size && length > size &&
+	    howmany(length, size) * operation->worker->operations <= ns->max_capsules)
+		operation->capsule_size = (uint32_t)size;
+}
+
+/* Capsules end at multiples of their size, so that no atomic unit is cut. */
+static uint64_t data_limit(const struct operation *operation)
+{
+	uint32_t size = operation->capsule_size;
+
+	return size ? MIN(size - operation->cursor % size, operation->ns->max_transfer)
+		    : operation->ns->max_transfer;
+}
+
 bool split_next(struct operation *operation, struct piece *piece)
 {
 	const struct block_request *request = operation->request;
@@ -48,7 +69,7 @@ bool split_next(struct operation *operation, struct piece *piece)
 	} else if (in_zeros) {
 		describe_zeros(operation, command, run);
 	} else {
-		command->length = (uint32_t)MIN(run, operation->ns->max_transfer);
+		command->length = (uint32_t)MIN(run, data_limit(operation));
 		command->data = (uint8_t *)request->data + (cursor - operation->data_start);
 	}
 	operation->cursor = command->offset + command->length;

@@ -32,7 +32,7 @@ static bool is_for_whole_mount(const struct option_spec *option)
 	static const char *const names[] = {
 		"nr-io-queues",	    "io-timeout", "reconnect-delay", "ctrl-loss-tmo",
 		"fast_io_fail_tmo", "policy",	  "persistent",	     "read-only",
-		"event-loop",	    "busy-poll",
+		"event-loop",	    "busy-poll",  "exclusive",
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {

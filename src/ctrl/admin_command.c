@@ -23,9 +23,13 @@ int admin_execute(struct association *association, struct command *command, cons
 					   ? options->io_timeout
 					   : options->connect_timeout;
 	for (unsigned retries = 0;; retries++) {
+		uint64_t began = loop_now(fiber_loop());
 		int rc = queue_execute(&association->queue, command, what, error);
 		uint64_t retry_at;
 
+		if (!rc)
+			association->round_trip =
+				MIN(association->round_trip, loop_now(fiber_loop()) - began);
 		if (!rc || retries == ADMIN_RETRIES || !worth_retrying(error->status))
 			return rc;
 		retry_at = loop_now(fiber_loop()) +

@@ -97,6 +97,7 @@ int association_open(struct association *association, uint64_t keep_alive, struc
 
 	association->keep_alive = keep_alive;
 	association->cc = 0;
+	association->round_trip = NEVER;
 	association->notices = 0;
 	association->misses_notices = false;
 	association->info = (struct ctrl_info){ 0 };

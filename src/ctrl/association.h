@@ -20,7 +20,8 @@ struct association {
 	uint32_t cc;
 	struct ctrl_info info;
 
-	bool has_connected; /* ever */
+	uint64_t round_trip; /* the shortest of its admin commands */
+	bool has_connected;  /* ever */
 	struct loop_timer parting_timer;
 
 	bool authenticated;

@@ -84,6 +84,7 @@ static int start_io_queues(struct ctrl *ctrl, struct error *error)
 static int await_io_queues(struct ctrl *ctrl, struct error *error)
 {
 	struct connection *connection = &ctrl->association.queue.connection;
+	const struct ctrl_info *info = &ctrl->association.info;
 	uint32_t max_transfer = MAX_TRANSFER;
 
 	for (unsigned i = 0; i < ctrl->io_queue_count; i++) {
@@ -101,7 +102,13 @@ static int await_io_queues(struct ctrl *ctrl, struct error *error)
 		ctrl->association.psk_expires = 0;
 	}
 	ctrl->max_transfer = max_transfer;
-	ctrl->max_zeroes = ctrl->association.info.max_zeroes;
+	ctrl->max_zeroes = info->max_zeroes;
+	ctrl->capsule_data =
+		ctrl->association.target.address.trtype == TRTYPE_TCP && !info->capsule_offset
+			? info->capsule_data
+			: 0;
+	ctrl->atomic_blocks = info->atomic_blocks;
+	ctrl->round_trip = ctrl->association.round_trip;
 	return 0;
 }
 

@@ -46,6 +46,9 @@ struct ctrl {
 	uint64_t io_queue_replaced_at;
 	uint32_t max_transfer;
 	uint64_t max_zeroes;
+	uint32_t capsule_data; /* beyond which a write waits for an R2T; 0 if all or none do */
+	uint32_t atomic_blocks;
+	uint64_t round_trip;
 
 	/* Set by the owner's scan; or NEVER. */
 	uint64_t ana_deadline; /* for a transition to end */

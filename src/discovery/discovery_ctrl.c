@@ -79,6 +79,7 @@ static int follow_log(struct discovery_ctrl *ctrl, struct error *error)
 
 	while (!is_stopped(ctrl)) {
 		struct discovery_log *log;
+		uint64_t again_at = NEVER;
 		int rc;
 
 		association->notices = 0;
@@ -99,8 +100,11 @@ static int follow_log(struct discovery_ctrl *ctrl, struct error *error)
 		mark_attempted(ctrl);
 		if (!association->keep_alive)
 			break;
+		if (association->misses_notices)
+			again_at = loop_now(fiber_loop()) +
+				   ctrl->discovery->runtime->options.reconnect_delay;
 		while (!association->notices && !ctrl->outdated && !is_stopped(ctrl) &&
-		       !connection_wait(&association->queue.connection, NEVER))
+		       !connection_wait(&association->queue.connection, again_at))
 			continue;
 	}
 	return 0;

@@ -153,6 +153,7 @@ int host_close(struct host *host, uint64_t patience, struct error *error)
 
 	host->closing = true;
 	fiber_call(host->runtime.loop, start_clock, &closing);
+	exclusive_close(&host->exclusive);
 	/* The first flush is for the namespaces that are well, should another hold the drain up. */
 	for (unsigned pass = 0; pass < 2; pass++) {
 		fiber_call(host->runtime.loop, flush_all, &host->topology);

@@ -21,6 +21,7 @@ int host_create(const struct host_setup *setup, struct host **created, struct er
 					  .logger = setup->logger,
 					  .logger_context = setup->logger_context };
 	topology_init(&host->topology, &host->runtime);
+	exclusive_init(&host->exclusive, &host->runtime);
 	discovery_init(&host->discovery, &host->topology, setup->follows_changes);
 	if (*exposed)
 		runtime_log(&host->runtime, LOG_WARNING,
@@ -39,6 +40,7 @@ int host_create(const struct host_setup *setup, struct host **created, struct er
 void host_destroy(struct host *host)
 {
 	runtime_destroy(&host->runtime);
+	exclusive_destroy(&host->exclusive);
 	discovery_destroy(&host->discovery);
 	topology_destroy(&host->topology);
 	free(host);

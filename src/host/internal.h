@@ -2,6 +2,7 @@
 #pragma once
 
 #include "discovery/discovery_ctrl.h"
+#include "exclusive/exclusive.h"
 #include "host/host.h"
 #include "multipath/namespace.h"
 #include "multipath/topology.h"
@@ -10,6 +11,7 @@ struct host {
 	struct runtime runtime;
 	struct topology topology;
 	struct discovery discovery;
+	struct exclusive exclusive;
 	struct text identity_origin;
 	atomic_bool closing;
 };

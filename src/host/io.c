@@ -25,7 +25,10 @@ struct pool *worker_pool(struct worker *worker)
 
 int host_submit(struct worker *worker, struct block_request *request)
 {
-	return block_submit(worker, request);
+	struct host *host = container_of(worker->runtime, struct host, runtime);
+
+	return host->runtime.options.exclusive ? exclusive_submit(&host->exclusive, worker, request)
+					       : block_submit(worker, request);
 }
 
 void host_kick(struct host *host)
@@ -67,6 +70,16 @@ int host_ns_check(const struct ns *ns)
 uint64_t host_ns_losses_reported(const struct ns *ns)
 {
 	return ns->losses.reported;
+}
+
+uint64_t host_ns_failures_behind(const struct ns *ns)
+{
+	return exclusive_failures(ns);
+}
+
+bool host_ns_has_losses(const struct ns *ns)
+{
+	return losses_remain(&ns->losses);
 }
 
 int host_result_with_losses(const struct block_request *request, int result, _Atomic uint64_t *seen)

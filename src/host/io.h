@@ -51,6 +51,12 @@ int host_ns_check(const struct ns *ns);
  */
 uint64_t host_ns_losses_reported(const struct ns *ns);
 
+/* Counts the writes that have failed after their done(), with --exclusive. Each is a loss too. */
+uint64_t host_ns_failures_behind(const struct ns *ns);
+
+/* Whether some loss has yet to be told of, or to be written again. */
+bool host_ns_has_losses(const struct ns *ns);
+
 /* In done(): the result for a caller who has seen *@seen. Those with NULL share one count. */
 int host_result_with_losses(const struct block_request *request, int result,
 			    _Atomic uint64_t *seen);

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "host/internal.h"
+#include "multipath/decide.h"
 
 static void add_up(struct io_totals *totals, const struct io_counters *counters)
 {
@@ -26,8 +27,10 @@ static void copy_counters(const struct ctrl *ctrl, struct path_snapshot *path)
 	}
 }
 
-static void copy_path(const struct ctrl *ctrl, struct path_snapshot *path)
+static void copy_path(const struct path *original, struct path_snapshot *path)
 {
+	const struct ctrl *ctrl = &original->ctrl;
+	uint64_t ghosts_until = original->ghosts.until;
 	const struct association *association = &ctrl->association;
 	const struct connection *connection = &association->queue.connection;
 
@@ -45,6 +48,9 @@ static void copy_path(const struct ctrl *ctrl, struct path_snapshot *path)
 		.queue_size = ctrl->queue_size,
 		.max_transfer = ctrl->max_transfer,
 		.keep_alive = association->keep_alive,
+		.ghost_periods = ghost_periods(&association->info),
+		.ghost_time = ghost_time(&association->info, association->keep_alive),
+		.ghost_time_left = ghosts_until - MIN(ghosts_until, loop_now(ctrl->runtime->loop)),
 	};
 	text_copy(path->hostnqn, sizeof(path->hostnqn), association->options->hostnqn);
 	text_copy(path->features, sizeof(path->features), connection->features);
@@ -79,7 +85,7 @@ static bool copy_subsystem(const struct subsystem *subsystem, struct subsystem_s
 	if (!copy->paths || !copy->namespaces)
 		return false;
 	for (unsigned i = 0; i < subsystem->path_count; i++)
-		copy_path(ctrl_at(subsystem, i), &copy->paths[copy->path_count++]);
+		copy_path(subsystem->paths[i], &copy->paths[copy->path_count++]);
 	for (size_t i = 0; i < subsystem->namespace_count; i++) {
 		if (subsystem->namespaces[i]->state == NS_PRESENT)
 			copy_namespace(subsystem->namespaces[i],

@@ -38,6 +38,10 @@ struct path_snapshot {
 	unsigned queue_size;
 	uint32_t max_transfer;
 	uint64_t keep_alive;
+	unsigned ghost_periods; /* of that */
+	uint64_t ghost_time;	/* how long a write that is lost with it waits */
+
+	uint64_t ghost_time_left; /* for those that have been */
 };
 
 struct ns_snapshot {

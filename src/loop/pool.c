@@ -41,16 +41,18 @@ static void *take(struct pool *pool, unsigned order)
 	return block;
 }
 
+static void deallocate(void *block, size_t size)
+{
+	if (size < SMALLEST_MAPPING)
+		free(block);
+	else
+		munmap(block, size);
+}
+
 static void release(struct pool *pool, unsigned order, size_t count)
 {
-	size_t size = (size_t)1 << order;
-
-	while (count--) {
-		if (size < SMALLEST_MAPPING)
-			free(take(pool, order));
-		else
-			munmap(take(pool, order), size);
-	}
+	while (count--)
+		deallocate(take(pool, order), (size_t)1 << order);
 }
 
 static void on_trim(struct loop_timer *timer)
@@ -98,4 +100,12 @@ void pool_put(struct pool *pool, void *block, size_t size)
 	WITH_ASAN(ASAN_POISON_MEMORY_REGION(block, (size_t)1 << order));
 	if (!list_linked(&pool->trim_timer.link))
 		loop_timer_set(pool->loop, &pool->trim_timer, loop_now(pool->loop) + TRIM_INTERVAL);
+}
+
+void pool_put_from(struct pool *pool, const struct pool *home, void *block, size_t size)
+{
+	if (pool == home)
+		pool_put(pool, block, size);
+	else
+		deallocate(block, (size_t)1 << order_of(size));
 }

@@ -30,3 +30,6 @@ void *pool_get(struct pool *pool, size_t size);
 
 /* @size is the one given to pool_get(). */
 void pool_put(struct pool *pool, void *block, size_t size);
+
+/* For a block of @home, which may be another loop's. Keeping those would let one pool only grow. */
+void pool_put_from(struct pool *pool, const struct pool *home, void *block, size_t size);

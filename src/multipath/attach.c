@@ -24,10 +24,11 @@ static bool has_identifiers(const struct ns *ns)
 static bool is_at_home(const struct ns *ns, const struct path *path)
 {
 	const struct association *association = &path->ctrl.association;
+	const struct target *home = &ns->home->ctrl.association.target;
 
 	return ns->home == path ||
-	       (association->info.is_static &&
-		association->cntlid == ns->home->ctrl.association.target.cntlid);
+	       (association->info.is_static && association->cntlid == home->cntlid &&
+		address_equal(&association->target.address, &home->address));
 }
 
 /*
@@ -169,6 +170,7 @@ static int update(struct ns *ns, const struct ns_info *info)
 
 	ns->shared = info->shared;
 	ns->has_descriptors = info->has_descriptors;
+	ns->atomic_blocks = MAX(ns->atomic_blocks, info->atomic_blocks);
 	ns->size = info->size;
 	ns->read_only = read_only;
 	ns->deallocates = info->deallocates_to_zeros;

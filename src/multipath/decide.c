@@ -1,5 +1,17 @@
 #include "multipath/decide.h"
 
+/* What one more command costs both ends together, generously. */
+#define COMMAND_COST (10 * MICROSECOND)
+
+/* Those that had to wait for a slot would need their round trip after all. */
+struct capsule_plan capsule_plan(const struct write_limits *limits)
+{
+	uint64_t size = limits->capsule_data - limits->capsule_data % limits->atomic_unit;
+	uint64_t count = MIN(limits->round_trip / COMMAND_COST, limits->queue_depth);
+
+	return (struct capsule_plan){ (uint32_t)size, size ? (uint32_t)count : 0 };
+}
+
 bool is_better_queue(enum path_policy policy, struct candidate candidate, struct candidate best)
 {
 	if (policy == POLICY_QUEUE_DEPTH && candidate.load != best.load)
@@ -7,15 +19,16 @@ bool is_better_queue(enum path_policy policy, struct candidate candidate, struct
 	return candidate.last_turn < best.last_turn;
 }
 
-/*
- * The controller's timer may have just been reset, and with TBKAS it looks only once a period.
- * When it has ended, it may take its CQT to stop what it had begun.
- */
+/* The controller's timer may have just been reset, and with TBKAS it looks only once a period. */
+unsigned ghost_periods(const struct ctrl_info *info)
+{
+	return info->traffic_keeps_alive ? 3 : 2;
+}
+
+/* When it has ended, it may take its CQT to stop what it had begun. */
 uint64_t ghost_time(const struct ctrl_info *info, uint64_t keep_alive)
 {
-	uint64_t periods = info->traffic_keeps_alive ? 3 : 2;
-
-	return periods * keep_alive + info->quiesce_time;
+	return ghost_periods(info) * keep_alive + info->quiesce_time;
 }
 
 static enum remedy within(unsigned *count, unsigned limit, enum remedy remedy)

@@ -19,7 +19,24 @@ struct candidate {
 
 bool is_better_queue(enum path_policy policy, struct candidate candidate, struct candidate best);
 
-/* How long a lost write may still land, with this keep-alive timeout. */
+/* The least that any of a namespace's paths has, and the largest atomic unit that any states. */
+struct write_limits {
+	uint64_t capsule_data;
+	uint64_t atomic_unit;
+	uint64_t round_trip;
+	unsigned queue_depth;
+};
+
+/* A large write saves the round trip for its R2T by going as up to @count commands of @size. */
+struct capsule_plan {
+	uint32_t size;
+	uint32_t count;
+};
+
+struct capsule_plan capsule_plan(const struct write_limits *limits);
+
+/* How long a lost write may still land: in keep-alive timeouts, and in all with this one. */
+unsigned ghost_periods(const struct ctrl_info *info);
 uint64_t ghost_time(const struct ctrl_info *info, uint64_t keep_alive);
 
 /* What a command has used up. */

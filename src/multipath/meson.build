@@ -3,6 +3,7 @@ sources += {
     'attach.c',
     'decide.c',
     'flush.c',
+    'ghost.c',
     'namespace.c',
     'path.c',
     'read_back.c',

@@ -2,6 +2,8 @@
 
 #include <stdio.h>
 
+#include "multipath/decide.h"
+
 size_t ns_position(const struct subsystem *subsystem, uint32_t nsid)
 {
 	size_t low = 0;
@@ -61,6 +63,25 @@ static void publish_limits(struct ns *ns)
 	ns->max_zeroes = (uint32_t)(zeroes - zeroes % block_size);
 }
 
+static void publish_capsule_plan(struct ns *ns)
+{
+	struct write_limits limits = { ns->max_transfer, ns->atomic_blocks, NEVER, MAX_QUEUE_SIZE };
+	struct capsule_plan plan;
+
+	for_each_path(index, ns->attached) {
+		const struct ctrl *ctrl = ctrl_at(ns->subsystem, index);
+
+		limits.capsule_data = MIN(limits.capsule_data, ctrl->capsule_data);
+		limits.atomic_unit = MAX(limits.atomic_unit, ctrl->atomic_blocks);
+		limits.round_trip = MIN(limits.round_trip, ctrl->round_trip);
+		limits.queue_depth = MIN(limits.queue_depth, ctrl->queue_size - 1);
+	}
+	limits.atomic_unit = MAX(limits.atomic_unit, 1) * ns->identity.block_size;
+	plan = capsule_plan(&limits);
+	ns->capsule_size = plan.size;
+	ns->max_capsules = plan.count;
+}
+
 void ns_publish(struct ns *ns)
 {
 	const struct subsystem *subsystem = ns->subsystem;
@@ -71,6 +92,7 @@ void ns_publish(struct ns *ns)
 	if (ns->unusable)
 		return;
 	publish_limits(ns);
+	publish_capsule_plan(ns);
 	for_each_path(index, ns->attached & subsystem->live & ~ns->unidentified) {
 		if (ctrl_at(subsystem, index)->max_transfer < ns->identity.block_size)
 			continue;

@@ -48,7 +48,9 @@ struct ns {
 	_Atomic uint64_t reconnecting; /* they had it, and may soon again */
 	_Atomic uint64_t fail_at;      /* the time when I/O stops waiting for a path */
 	_Atomic uint32_t max_transfer;
-	_Atomic uint32_t max_zeroes; /* bytes in one Write Zeroes, or 0 */
+	_Atomic uint32_t max_zeroes;   /* bytes in one Write Zeroes, or 0 */
+	_Atomic uint32_t capsule_size; /* bytes, in whole atomic units; see capsule_plan() */
+	_Atomic uint32_t max_capsules;
 	atomic_bool read_only;
 	atomic_bool deallocates;
 
@@ -57,6 +59,7 @@ struct ns {
 	uint64_t disputed;     /* on these the NSID is another namespace */
 	uint64_t unidentified; /* they list it, and have yet to show that it is this one */
 	bool is_unannounced;   /* the watcher could not take it */
+	uint32_t atomic_blocks;
 	bool shared;
 	bool has_descriptors;
 	const struct path *home; /* that last showed it, which matters unless it is shared */
@@ -73,6 +76,7 @@ struct ns {
 	struct ns_chore read_back;
 	struct ns_chore background_flush;
 	atomic_bool zeroes_refused;
+	struct ns_cache *_Atomic cache; /* src/exclusive's, or NULL */
 };
 
 /* The index of the first namespace whose NSID is not below @nsid. */

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "multipath/decide.h"
+#include "multipath/ghost.h"
 #include "util/extent.h"
 
 struct ns;
@@ -25,7 +26,7 @@ struct ns_command {
 	/* For done(). */
 	int result; /* -EMSGSIZE: split it again, by the namespace's present limits */
 	uint16_t status;
-	uint64_t ghost_until; /* a lost copy of this write may take effect until then */
+	struct ghost ghost; /* of this write's lost copies */
 
 	struct command command;
 	struct worker *origin;

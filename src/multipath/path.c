@@ -36,6 +36,7 @@ static int admit(struct ctrl *ctrl, struct error *error)
 				"the subsystem has only one controller, which is in use through %s",
 				other->name.string);
 	}
+	ghosts_meet_successor(path_of(ctrl));
 	return 0;
 }
 
@@ -55,6 +56,8 @@ static void on_state_changed(struct ctrl *ctrl)
 	struct subsystem *subsystem = path_of(ctrl)->subsystem;
 	uint64_t bit = PATH_BIT(path_of(ctrl)->index);
 
+	if (ctrl->state == CTRL_LIVE)
+		ghosts_path_is_live(path_of(ctrl));
 	subsystem->live = (subsystem->live & ~bit) | (ctrl->state == CTRL_LIVE ? bit : 0);
 	subsystem->given_up =
 		(subsystem->given_up & ~bit) | (ctrl->state == CTRL_GIVEN_UP ? bit : 0);
@@ -69,6 +72,7 @@ static void on_lost(struct ctrl *ctrl)
 	struct subsystem *subsystem = path_of(ctrl)->subsystem;
 	bool held = false;
 
+	ghosts_path_is_lost(path_of(ctrl));
 	for (size_t i = 0; i < subsystem->namespace_count; i++)
 		held |= ns_doubt(subsystem->namespaces[i], PATH_BIT(path_of(ctrl)->index));
 	if (!held || ctrl->runtime->aborting)

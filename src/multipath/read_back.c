@@ -13,6 +13,7 @@
 
 /* A lost controller that comes back this soon has its own cache flushed too. */
 #define RETURN_WAIT SECOND
+#define EXCLUSIVE_RETURN_WAIT (40 * MILLISECOND)
 
 /* After this many attempts, paths that keep failing are neither waited for nor flushed. */
 #define THOROUGH_ATTEMPTS 2
@@ -166,7 +167,7 @@ static void on_barrier_granted(struct range *range)
 }
 
 /* What we found may be the work of a write that has yet to end, and so to be logged. */
-static void await_writes_to(struct attempt *attempt, uint64_t lba)
+static void lock_block(struct attempt *attempt, uint64_t lba)
 {
 	struct ns *ns = attempt->ns;
 
@@ -176,7 +177,6 @@ static void await_writes_to(struct attempt *attempt, uint64_t lba)
 	attempt->barrier_task.run = on_barrier_passed;
 	attempt->in_flight = range_acquire(ns->write_lock, &attempt->barrier) ? 0 : 1;
 	await_all(attempt);
-	range_release(ns->write_lock, &attempt->barrier);
 }
 
 static struct extent extent_of(const struct attempt *attempt, uint64_t lba, uint64_t blocks)
@@ -186,19 +186,6 @@ static struct extent extent_of(const struct attempt *attempt, uint64_t lba, uint
 	return (struct extent){ lba * block_size, (lba + blocks) * block_size };
 }
 
-static void judge_suspects(struct attempt *attempt)
-{
-	struct suspects *suspects = &attempt->suspects;
-
-	suspects_excuse(suspects, &attempt->ns->log);
-	for (size_t i = 0; i < suspects->count; i++)
-		await_writes_to(attempt, suspects->list[i].lba);
-	suspects_excuse(suspects, &attempt->ns->log);
-	for (size_t i = 0; i < suspects->count; i++)
-		lost_ranges_add(&attempt->lost, extent_of(attempt, suspects->list[i].lba, 1));
-	suspects->count = 0;
-}
-
 static int give_up_on(struct attempt *attempt, const struct ns_command *command)
 {
 	attempt->timeouts += command->status ? 0 : command->tries.retries;
@@ -206,21 +193,67 @@ static int give_up_on(struct attempt *attempt, const struct ns_command *command)
 	return command->result ? command->result : -EIO;
 }
 
+/* A write that came while we read may have torn our reading, or have made up for a loss since. */
+static int read_again(struct attempt *attempt, struct suspect *suspect)
+{
+	struct extent block = extent_of(attempt, suspect->lba, 1);
+	struct check *check = attempt->checks;
+
+	*check = (struct check){ .command = { .opcode = OP_READ,
+					      .control = RW_FUA,
+					      .offset = block.start,
+					      .length = (uint32_t)(block.end - block.start),
+					      .data = attempt->data } };
+	lock_block(attempt, suspect->lba);
+	send_check(attempt, check, attempt->path);
+	await_all(attempt);
+	range_release(attempt->ns->write_lock, &attempt->barrier);
+	if (!check->command.result)
+		suspect->found = block_checksum(attempt->data, check->command.length);
+	suspect->excused = suspect->found == suspect->written;
+	return is_interrupted(&check->command) ? give_up_on(attempt, &check->command) : 0;
+}
+
+static int judge_suspects(struct attempt *attempt)
+{
+	struct suspects *suspects = &attempt->suspects;
+	struct write_log *log = &attempt->ns->log;
+
+	suspects_excuse(suspects, log);
+	for (size_t i = 0; i < suspects->count; i++) {
+		lock_block(attempt, suspects->list[i].lba);
+		range_release(attempt->ns->write_lock, &attempt->barrier);
+	}
+	suspects_excuse(suspects, log);
+	for (size_t i = 0; i < suspects->count; i++) {
+		int rc = suspects->list[i].is_overtaken ? read_again(attempt, &suspects->list[i])
+							: 0;
+
+		if (rc)
+			return rc;
+	}
+	suspects_excuse(suspects, log);
+	for (size_t i = 0; i < suspects->count; i++)
+		lost_ranges_add(&attempt->lost, extent_of(attempt, suspects->list[i].lba, 1));
+	suspects->count = 0;
+	return 0;
+}
+
 static int read_all(struct attempt *attempt)
 {
 	unsigned count;
+	int rc = 0;
 
-	while ((count = read_batch(attempt))) {
+	while (!rc && (count = read_batch(attempt))) {
 		for (unsigned i = 0; i < count; i++) {
 			if (is_interrupted(&attempt->checks[i].command))
 				return give_up_on(attempt, &attempt->checks[i].command);
 			compare(attempt, &attempt->checks[i]);
 		}
-		if (attempt->suspects.count > MAX_SUSPECTS - BATCH_BLOCKS)
-			judge_suspects(attempt);
+		rc = attempt->suspects.count > MAX_SUSPECTS - BATCH_BLOCKS ? judge_suspects(attempt)
+									   : 0;
 	}
-	judge_suspects(attempt);
-	return 0;
+	return rc ? rc : judge_suspects(attempt);
 }
 
 static void enter_losses(struct attempt *attempt)
@@ -275,7 +308,8 @@ static int await_paths(struct attempt *attempt, bool thorough, uint64_t *usable)
 {
 	struct ns *ns = attempt->ns;
 	struct worker *worker = attempt->worker;
-	uint64_t until = thorough ? loop_now(worker->loop) + RETURN_WAIT : 0;
+	uint64_t wait = worker->runtime->options.exclusive ? EXCLUSIVE_RETURN_WAIT : RETURN_WAIT;
+	uint64_t until = thorough ? loop_now(worker->loop) + wait : 0;
 	int rc;
 
 	while (!(rc = ns_obstacle(worker, ns, NULL))) {

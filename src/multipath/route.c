@@ -70,15 +70,15 @@ static void log_failure(const struct ns_command *command)
 				    : "it was lost too many times");
 }
 
-static void note_ghost(struct ns_command *command)
+/*
+ * A ghost has the same bytes as its write. It does harm only if it lands after someone has seen the
+ * write succeed and has written again: we hold our own back, but cannot hold another host's.
+ */
+static uint64_t earliest_sending(struct ns_command *command)
 {
-	const struct association *association = &command->path->ctrl.association;
-
-	command->io_queue->lost_writes = true;
-	/* Not the round's time, which may be from before the connection was closed. */
-	command->ghost_until = command->worker->runtime->world->now() +
-			       ghost_time(&association->info, association->keep_alive);
-	command->not_before = command->ghost_until;
+	if (!command->ghost.until || command->worker->runtime->options.exclusive)
+		return command->not_before;
+	return MAX(command->not_before, ghost_end(&command->ghost, command->ns->subsystem));
 }
 
 static void apply(struct ns_command *command, enum remedy remedy)
@@ -110,8 +110,10 @@ static void after_failure(struct ns_command *command, enum outcome outcome)
 	};
 	enum remedy remedy = choose_remedy(&failure, &command->tries);
 
-	if (is_write(command) && (outcome == OUTCOME_LOST || outcome == OUTCOME_TIMED_OUT))
-		note_ghost(command);
+	if (is_write(command) && (outcome == OUTCOME_LOST || outcome == OUTCOME_TIMED_OUT)) {
+		command->io_queue->lost_writes = true;
+		ghost_note(&command->ghost, command->path);
+	}
 	apply(command, remedy);
 	if (remedy == REMEDY_NONE) {
 		log_failure(command);
@@ -149,7 +151,8 @@ static void send_down(struct ns_command *command)
 	struct capsule *capsule = &command->command.capsule;
 	bool moves_data = command->opcode == OP_READ || command->opcode == OP_WRITE;
 
-	assert(loop_now(command->worker->loop) >= command->ghost_until);
+	assert(command->worker->runtime->options.exclusive ||
+	       loop_now(command->worker->loop) >= command->ghost.until);
 	if (moves_data && command->length > io_queue->queue.connection.config.max_transfer) {
 		refuse(command, -EMSGSIZE);
 		return;
@@ -238,6 +241,7 @@ static void route(struct ns_command *command)
 	uint64_t now = loop_now(command->worker->loop);
 	uint64_t usable = ns->usable & (command->only ? command->only : ALL_PATHS);
 	int rc = ns_obstacle(command->worker, ns, command->cancelled);
+	uint64_t earliest;
 
 	if (rc || (command->only && !usable)) {
 		refuse(command, rc ? rc : -EHOSTDOWN);
@@ -248,8 +252,9 @@ static void route(struct ns_command *command)
 		command->not_before = MAX(command->not_before, now + PATH_ERROR_PAUSE);
 	}
 	usable &= ~command->avoid;
-	if (now < command->not_before)
-		park(command, command->not_before);
+	earliest = earliest_sending(command);
+	if (now < earliest)
+		park(command, earliest);
 	else if (!choose(command, usable & ns->optimized) && !choose(command, usable))
 		park(command, NEVER);
 	else if (command->io_queue->worker == command->worker)

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "ctrl/ctrl.h"
+#include "multipath/ghost.h"
 #include "multipath/ns_event.h"
 #include "util/path_set.h"
 
@@ -35,6 +36,7 @@ struct path {
 	unsigned index;
 	struct error scan_error; /* of a namespace that the latest scan could not identify */
 	uint64_t rescan_pause;
+	struct path_ghosts ghosts;
 };
 
 struct subsystem {

@@ -35,6 +35,7 @@ void parse_id_ctrl(const struct id_ctrl *id, unsigned page_shift, struct ctrl_in
 		.version = le32toh(id->ver),
 		.notices = le32toh(id->oaes),
 		.max_transfer = (uint32_t)MIN(size_limit(id->mdts, page_shift), MAX_TRANSFER),
+		.atomic_blocks = MAX(le16toh(id->awun), le16toh(id->awupf)) + 1U,
 		.max_commands = le16toh(id->maxcmd),
 		.keep_alive_granularity = 100 * MILLISECOND * le16toh(id->kas),
 		.quiesce_time = MILLISECOND * le16toh(id->cqt),
@@ -124,6 +125,9 @@ void parse_id_ns(const struct id_ns *id, const uint8_t *descriptors, struct ns_i
 		.has_descriptors = descriptors[1],
 		.shared = id->nmic & NMIC_SHARED,
 		.ana_group = le32toh(id->anagrpid),
+		.atomic_blocks = id->nsfeat & NSFEAT_ATOMICS
+					 ? MAX(le16toh(id->nawun), le16toh(id->nawupf)) + 1U
+					 : 1,
 		.write_protected = id->nsattr & NSATTR_WRITE_PROTECTED,
 		.deallocates_to_zeros = (id->dlfeat & DLFEAT_READ_MASK) == DLFEAT_READS_ZEROS &&
 					(id->dlfeat & DLFEAT_WRITE_ZEROES),

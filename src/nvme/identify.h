@@ -43,6 +43,9 @@ enum {
 	OFCS_DISCONNECT = 1
 };
 enum {
+	NSFEAT_ATOMICS = 1 << 1
+};
+enum {
 	NMIC_SHARED = 1
 };
 enum {
@@ -101,7 +104,9 @@ struct id_ctrl {
 	le16 oncs;
 	uint8_t unused522[3];
 	uint8_t vwc;
-	uint8_t unused526[10];
+	le16 awun; /* 0-based, as is the next */
+	le16 awupf;
+	uint8_t unused530[6];
 	le32 sgls;
 	le32 mnan;
 	uint8_t unused544[224];
@@ -144,7 +149,9 @@ struct id_ns {
 	uint8_t nmic;
 	uint8_t unused31[2];
 	uint8_t dlfeat;
-	uint8_t unused34[58];
+	le16 nawun; /* 0-based, as is the next; 0 means the controller's */
+	le16 nawupf;
+	uint8_t unused38[54];
 	le32 anagrpid;
 	uint8_t unused96[3];
 	uint8_t nsattr;
@@ -173,6 +180,7 @@ struct ctrl_info {
 	uint32_t capsule_data; /* bytes that fit an I/O command's capsule, after the offset */
 	uint32_t capsule_offset;
 	bool sgl_offsets;
+	uint32_t atomic_blocks; /* the most for which a write is atomic in any way */
 
 	uint64_t retry_delays[4]; /* by a status word's CRD */
 	uint64_t keep_alive_granularity;
@@ -201,6 +209,7 @@ struct ns_info {
 	struct ns_identity identity;
 	uint64_t size; /* bytes */
 	uint32_t ana_group;
+	uint32_t atomic_blocks; /* as a controller's, and 1 if it states none of its own */
 	bool active;
 	bool has_descriptors;
 	bool shared; /* other controllers may have this very namespace */

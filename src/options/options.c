@@ -190,6 +190,8 @@ const struct option_spec host_options[] = {
 	{ "persistent", 'p', NULL, "follow discovery for named subsystems too",
 	  parse_switch, AT(persistent) },
 	{ "read-only", 0, NULL, "never write", parse_switch, AT(read_only) },
+	{ "exclusive", 0, NULL, "no other host writes, which is faster",
+	  parse_switch, AT(exclusive) },
 	{ "event-loop", 0, "NAME", "auto, io_uring or epoll",
 	  NULL, AT(event_loop), "auto|io_uring|epoll" },
 	{ "busy-poll", 0, "MICROSECONDS", "polling before a worker sleeps (100)",

@@ -46,6 +46,7 @@ struct options {
 	unsigned busy_poll; /* microseconds */
 	bool persistent;
 	bool read_only;
+	bool exclusive;
 };
 
 /* Ends with an entry that has no name. */

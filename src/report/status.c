@@ -80,6 +80,19 @@ static void add_totals(json_object *path, const char *key, const struct io_total
 	json_add_number(object, "time_ns", totals->time);
 }
 
+static void add_ghost_wait(json_object *object, const struct path_snapshot *path)
+{
+	char reason[128];
+	int length = sprintf(reason, "%u times its KATO of %g s", path->ghost_periods,
+			     in_seconds(path->keep_alive));
+
+	if (path->info.quiesce_time)
+		sprintf(reason + length, ", and its CQT of %g s",
+			in_seconds(path->info.quiesce_time));
+	json_add_number(object, "lost_write_wait_ms", path->ghost_time / MILLISECOND);
+	json_add_string(object, "lost_write_wait_reason", reason);
+}
+
 static void add_path(json_object *array, const struct path_snapshot *path)
 {
 	json_object *object = json_append_object(array);
@@ -99,7 +112,10 @@ static void add_path(json_object *array, const struct path_snapshot *path)
 		json_add_number(object, "queue_size", path->queue_size);
 		json_add_number(object, "max_transfer", path->max_transfer);
 		json_add_number(object, "keep_alive_ms", path->keep_alive / MILLISECOND);
+		add_ghost_wait(object, path);
 	}
+	json_add_number(object, "lost_write_wait_left_ms",
+			howmany(path->ghost_time_left, MILLISECOND));
 	json_add_number(object, "reconnects", path->reconnects);
 	add_totals(object, "reads", &path->reads);
 	add_totals(object, "writes", &path->writes);
@@ -164,6 +180,7 @@ json_object *report_status(struct host *host, const char *mountpoint)
 	json_add_number(report, "workers", host_worker_count(host));
 	json_add_string(report, "policy",
 			options->policy == POLICY_QUEUE_DEPTH ? "queue-depth" : "round-robin");
+	json_add_bool(report, "exclusive", options->exclusive);
 	array = json_add_array(report, "subsystems");
 	for (unsigned i = 0; i < snapshot->subsystem_count; i++)
 		add_subsystem(array, &snapshot->subsystems[i]);

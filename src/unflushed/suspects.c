@@ -26,6 +26,15 @@ static size_t first_from(const struct suspects *suspects, uint64_t lba)
 	return low;
 }
 
+static bool is_candidate(const struct suspect *suspect, uint64_t checksum)
+{
+	for (unsigned i = 0; i < suspect->candidate_count; i++) {
+		if (suspect->candidates[i] == checksum)
+			return true;
+	}
+	return false;
+}
+
 /*
  * A partial write vouches only for what it had read. One that this read-back does not cover must be
  * what we found: otherwise it may be in some cache alone, with something older on the medium.
@@ -33,20 +42,20 @@ static size_t first_from(const struct suspects *suspects, uint64_t lba)
 static void weigh(struct suspect *suspect, const struct write_record *later, uint64_t checksum,
 		  bool has_own_turn)
 {
-	bool supersedes =
-		!(later->flags & RECORD_MERGED) ||
-		(!suspect->carried_over && (later->checksums[1] == suspect->acknowledged ||
-					    later->checksums[1] == suspect->unsure));
+	bool supersedes = !(later->flags & RECORD_MERGED) ||
+			  (!suspect->carried_over && is_candidate(suspect, later->checksums[1]));
 	bool is_acknowledged = !(later->flags & RECORD_UNSURE);
 
+	suspect->is_overtaken |= !has_own_turn;
 	if (is_acknowledged)
 		suspect->carried_over = !supersedes;
 	if (!supersedes)
 		return;
 	suspect->excused = checksum == suspect->found || (is_acknowledged && has_own_turn);
-	suspect->unsure = checksum;
 	if (is_acknowledged)
-		suspect->acknowledged = checksum;
+		suspect->candidate_count = 0;
+	if (suspect->candidate_count < MAX_CANDIDATES && !is_candidate(suspect, checksum))
+		suspect->candidates[suspect->candidate_count++] = checksum;
 }
 
 static size_t weigh_all(struct suspects *suspects, const struct write_log *log,
@@ -76,8 +85,8 @@ void suspects_excuse(struct suspects *suspects, struct write_log *log)
 
 	qsort(suspects->list, suspects->count, sizeof(*suspects->list), compare_blocks);
 	for (size_t i = 0; i < suspects->count; i++) {
-		suspects->list[i].acknowledged = suspects->list[i].written;
-		suspects->list[i].unsure = suspects->list[i].written;
+		suspects->list[i].candidates[0] = suspects->list[i].written;
+		suspects->list[i].candidate_count = 1;
 		suspects->list[i].carried_over = false;
 	}
 	while (left && (record = write_log_next(&cursor, &end)))

@@ -5,15 +5,20 @@
 
 #define MAX_SUSPECTS 4096
 
+/* With more failed writes to one block than this, a loss is reported to be safe. */
+#define MAX_CANDIDATES 8
+
 struct suspect {
 	uint64_t lba;
 	uint64_t position; /* of its record */
 	uint64_t written;  /* checksums */
 	uint64_t found;
 
-	uint64_t acknowledged; /* the latest that has taken the place of written */
-	uint64_t unsure;       /* the latest that may have */
-	bool carried_over;     /* a partial write has found something else there, and kept it */
+	/* The latest acknowledged, and then those that may have taken its place. */
+	uint64_t candidates[MAX_CANDIDATES];
+	unsigned candidate_count;
+	bool is_overtaken; /* by a write that this read-back does not cover */
+	bool carried_over; /* a partial write has found something else there, and kept it */
 	bool excused;
 };
 

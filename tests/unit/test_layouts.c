@@ -47,6 +47,8 @@ Test(layouts, identify_controller)
 	CTRL(nn);
 	CTRL(oncs);
 	CTRL(vwc);
+	CTRL(awun);
+	CTRL(awupf);
 	CTRL(sgls);
 	CTRL(mnan);
 	CTRL(subnqn);
@@ -72,6 +74,8 @@ Test(layouts, identify_namespace)
 	NS(flbas);
 	NS(nmic);
 	NS(dlfeat);
+	NS(nawun);
+	NS(nawupf);
 	NS(anagrpid);
 	NS(nsattr);
 	NS(nguid);

@@ -75,7 +75,7 @@ static void end(void)
 static void write_in_every_way(void)
 {
 	write_range(0, 4 * KIB);
-	write_range(64 * KIB, 80 * KIB);
+	write_range(64 * KIB, 160 * KIB);
 	write_range(5000, 777);
 	cr_assert_gt(remote.counts.capsule_writes, 0);
 	cr_assert_gt(remote.counts.r2t_writes, 0);

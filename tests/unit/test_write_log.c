@@ -103,14 +103,15 @@ static uint64_t checksum_of(char content)
 	return block_checksum(disk[0], BLOCK);
 }
 
-static bool is_excused_if(bool are_covered, char found, struct later first, struct later second)
+static bool is_excused_if(bool are_covered, char found, struct later first, struct later second,
+			  struct later third)
 {
 	static struct suspects suspects;
-	struct later writes[] = { { 'a' }, first, second };
+	struct later writes[] = { { 'a' }, first, second, third };
 
 	write_log_destroy(&write_log);
 	open_log();
-	for (const struct later *next = writes; next < writes + 3 && next->written; next++) {
+	for (const struct later *next = writes; next < writes + 4 && next->written; next++) {
 		uint64_t before = checksum_of(next->before);
 
 		checksum_of(next->written);
@@ -129,7 +130,7 @@ static bool is_excused_if(bool are_covered, char found, struct later first, stru
 
 static bool is_excused(char found, struct later first, struct later second)
 {
-	return is_excused_if(true, found, first, second);
+	return is_excused_if(true, found, first, second, (struct later){ 0 });
 }
 
 /* It may be in another controller's cache alone, and the sync that waits would succeed. */
@@ -139,10 +140,12 @@ Test(write_log, a_write_made_during_a_read_back_excuses_only_what_it_explains)
 	const struct later whole = { 'b' };
 
 	cr_assert(is_excused('x', whole, none));
-	cr_assert_not(is_excused_if(false, 'x', whole, none));
-	cr_assert_not(is_excused_if(false, 'x', (struct later){ 'b', RECORD_MERGED, 'a' }, none));
-	cr_assert(is_excused_if(false, 'b', whole, none));
-	cr_assert(is_excused_if(false, 'c', whole, (struct later){ 'c', RECORD_MERGED, 'b' }));
+	cr_assert_not(is_excused_if(false, 'x', whole, none, none));
+	cr_assert_not(
+		is_excused_if(false, 'x', (struct later){ 'b', RECORD_MERGED, 'a' }, none, none));
+	cr_assert(is_excused_if(false, 'b', whole, none, none));
+	cr_assert(
+		is_excused_if(false, 'c', whole, (struct later){ 'c', RECORD_MERGED, 'b' }, none));
 }
 
 Test(write_log, only_a_later_write_that_accounts_for_a_block_excuses_it)
@@ -160,6 +163,8 @@ Test(write_log, only_a_later_write_that_accounts_for_a_block_excuses_it)
 	cr_assert_not(is_excused('c', merged_into_old, (struct later){ 'c', RECORD_MERGED, 'b' }));
 	cr_assert(is_excused('c', merged_into_old, (struct later){ 'c' }));
 	cr_assert(is_excused('c', failed, (struct later){ 'c', RECORD_MERGED, 'b' }));
+	cr_assert(is_excused_if(true, 'd', failed, (struct later){ 'c', RECORD_UNSURE },
+				(struct later){ 'd', RECORD_MERGED, 'b' }));
 	cr_assert_not(
 		is_excused('b', (struct later){ 'b', RECORD_MERGED | RECORD_UNSURE, 'x' }, none));
 }

@@ -80,6 +80,13 @@ static void print_path(const json_object *path)
 		       json_string_at(path, "cntlid"), json_string_at(path, "io_queues"),
 		       json_string_at(path, "queue_size"), json_string_at(path, "features"),
 		       json_number_at(path, "authenticated") ? ", authenticated" : "");
+	if (*json_string_at(path, "lost_write_wait_ms"))
+		printf("    a lost write holds its blocks for %g s: %s\n",
+		       (double)json_number_at(path, "lost_write_wait_ms") / 1000,
+		       json_string_at(path, "lost_write_wait_reason"));
+	if (json_number_at(path, "lost_write_wait_left_ms"))
+		printf("    writes wait for %.1f s more, since lost ones may still land\n",
+		       (double)json_number_at(path, "lost_write_wait_left_ms") / 1000);
 	print_counters(path, "reads");
 	print_counters(path, "writes");
 	print_counters(path, "flushes");

@@ -1,0 +1,7 @@
+sources += {
+  'exclusive': files(
+    'exclusive.c',
+    'read_ahead.c',
+    'write_behind.c',
+  ),
+}

@@ -1,0 +1,46 @@
+/* Writes that were lost with their controller, and may still land. */
+#pragma once
+
+#include "loop/endpoint.h"
+#include "util/base.h"
+
+struct path;
+struct subsystem;
+
+/* Zeroed is none. */
+struct ghost {
+	uint64_t until; /* at the latest */
+	uint64_t paths; /* on which it was lost */
+};
+
+/* What a path knows of its own. */
+struct path_ghosts {
+	_Atomic uint64_t until;
+
+	/* The control thread's. */
+	uint64_t inherited_until; /* of the controllers before the latest that has been live */
+	struct {
+		bool is_known;
+		uint16_t cntlid;
+		struct endpoint endpoint;
+		char serial[21];
+		uint64_t quiesce_time;
+	} lost;
+};
+
+/* On a worker, once the connection that had the write is closed. */
+void ghost_note(struct ghost *ghost, struct path *path);
+
+/* When it can land no more. That may come sooner than at first, with a kick, but never later. */
+uint64_t ghost_end(struct ghost *ghost, const struct subsystem *subsystem);
+
+static inline void ghost_merge(struct ghost *ghost, const struct ghost *other)
+{
+	ghost->until = MAX(ghost->until, other->until);
+	ghost->paths |= other->paths;
+}
+
+/* On the control thread: the path's controller is live, is lost, or has a successor. */
+void ghosts_path_is_live(struct path *path);
+void ghosts_path_is_lost(struct path *path);
+void ghosts_meet_successor(struct path *path);
