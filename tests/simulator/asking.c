@@ -44,10 +44,10 @@ static struct extent choose_range(const struct disk *disk)
 	uint64_t start = chance_below(disk->capacity);
 	uint64_t length = chance_spread(1, plan.longest_range);
 
-	if (chance_below(100) < plan.hot_percent)
-		start = (plan.hot_spots[chance_below(HOT_SPOTS)] +
-			 chance_below(2 * disk->block_size)) %
-			disk->capacity;
+	if (chance_below(100) < plan.hot_percent) {
+		start = plan.hot_spots[chance_below(HOT_SPOTS)];
+		start = (start + chance_below(2 * disk->block_size)) % disk->capacity;
+	}
 	if (chance_below(100) >= plan.unaligned_percent) {
 		start -= start % disk->block_size;
 		length = roundup(length, disk->block_size);
@@ -70,8 +70,8 @@ static bool begin_writing(struct program *program, struct extent gap, struct ext
 		gap.start < gap.end ? (struct extent){ gap.start, MAX(gap.end, rest.end) } : rest;
 	if (!claim_take(program->disk, program->mount->index, program->claim))
 		return false;
-	program->gap = ledger_begin_write(program->disk, mount, gap, true);
-	program->write = ledger_begin_write(program->disk, mount, rest, is_zeros);
+	program->gap = ledger_begin_write(program->disk, mount, program->pid, gap, true);
+	program->write = ledger_begin_write(program->disk, mount, program->pid, rest, is_zeros);
 	return true;
 }
 
@@ -144,8 +144,15 @@ static enum action choose_action(const struct program *program)
 	enum action action = 0;
 	uint64_t choice;
 
-	if (!program->fh || program->must_exit)
-		return program->fh ? ACTION_CLOSE : ACTION_OPEN;
+	if (!program->fh)
+		return ACTION_OPEN;
+	if (program->action == ACTION_CLOSE)
+		return ACTION_RELEASE;
+	if (program->must_exit)
+		return ACTION_CLOSE;
+	/* Runs of reads or of writes. */
+	if (program->action <= ACTION_WRITE && chance_below(100) < plan.sequential_percent)
+		return program->action;
 	for (enum action each = 0; each < ACTION_OPEN; each++)
 		total += plan.weights[each];
 	for (choice = chance_below(total); choice >= plan.weights[action]; action++)
@@ -153,6 +160,19 @@ static enum action choose_action(const struct program *program)
 	if (action == ACTION_WRITE || action == ACTION_ZERO || action == ACTION_TRUNCATE)
 		return is_writer(program) ? action : ACTION_READ;
 	return action;
+}
+
+/* Going straight back to a range is what shows a ghost. */
+static void move_on(struct program *program)
+{
+	struct extent *range = &program->range;
+	uint32_t length = length_of(*range);
+
+	if (length && range->end < program->disk->capacity &&
+	    chance_below(100) < plan.sequential_percent)
+		*range = (struct extent){ range->end, range->end + length };
+	else if (!length || !chance_one_in(3))
+		*range = choose_range(program->disk);
 }
 
 bool program_prepare(struct program *program)
@@ -163,9 +183,8 @@ bool program_prepare(struct program *program)
 		program_exit(program);
 	*call = (struct call){ 0 };
 	program->action = choose_action(program);
-	/* Going straight back to a range is what shows a ghost. */
-	if (program->fh && (!length_of(program->range) || !chance_one_in(3)))
-		program->range = choose_range(program->disk);
+	if (program->fh)
+		move_on(program);
 	program->claim = (struct extent){ 0 };
 	program->gap = NULL;
 	program->write = NULL;
@@ -191,6 +210,9 @@ bool program_prepare(struct program *program)
 			 .getattr_flags = CHANCE_PICK(0, FUSE_GETATTR_FH));
 		return true;
 	case ACTION_CLOSE:
+		SET_BODY(call, FUSE_FLUSH, flush, .fh = program->fh);
+		return true;
+	case ACTION_RELEASE:
 		SET_BODY(call, FUSE_RELEASE, release, .fh = program->fh);
 		return true;
 	default:

@@ -66,8 +66,15 @@ bool error_has_cause(const struct disk *disk, const struct troubles *before, uin
 }
 
 /* A reset that has lost nothing is no reason. */
-bool loss_has_cause(const struct disk *disk)
+bool loss_has_cause(const struct disk *disk, struct extent range)
 {
-	return ledger_has_dropped(disk) || disk->history.errors || disk->history.has_rival ||
+	static const struct troubles none;
+	static const int errors[] = { -EIO, -ENODEV, -EROFS, -ENOSPC };
+
+	for (size_t i = 0; i < ARRAY_SIZE(errors) && plan.options.exclusive; i++) {
+		if (error_has_cause(disk, &none, range.end, errors[i]))
+			return true;
+	}
+	return ledger_has_dropped(disk, range) || disk->history.errors || disk->history.has_rival ||
 	       plan.host_count > 1 || faults.struck[FAULT_MEMORY];
 }

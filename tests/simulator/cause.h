@@ -2,6 +2,7 @@
 #pragma once
 
 #include "tests/virtual/target/target.h"
+#include "util/extent.h"
 
 /* Counts at one moment, of what can make a disk's I/O fail. */
 struct troubles {
@@ -17,7 +18,7 @@ bool error_has_cause(const struct disk *disk, const struct troubles *before, uin
 		     int error);
 
 /* Whether a host could have reason to say that it has lost writes. */
-bool loss_has_cause(const struct disk *disk);
+bool loss_has_cause(const struct disk *disk, struct extent range);
 
 /* From now on one port works, and the hosts have had the time to find out. */
 void cause_set_healed(const struct port *port);

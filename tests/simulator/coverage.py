@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-FOLDERS = ["ctrl", "multipath", "block"]
+FOLDERS = ["ctrl", "multipath", "block", "exclusive"]
 GOAL = 0.9
 
 

@@ -97,7 +97,11 @@ static const struct port *heal_one_port(bool *needs_rescan)
 		else if (faults.total && chance_one_in(2))
 			port_break(port);
 	}
-	*needs_rescan = !is_known || plan.options.ctrl_loss != NEVER;
+	/* A discovery service may be silent for much longer before it is given up for dead. */
+	if (!is_known)
+		virtual_sleep(12 * plan.options.keep_alive);
+	*needs_rescan =
+		(!is_known && healed->traits.has_no_notices) || plan.options.ctrl_loss != NEVER;
 	return healed;
 }
 

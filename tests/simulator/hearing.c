@@ -20,6 +20,12 @@ static bool has_cause(const struct program *program, int error)
 
 	if (error == -EINTR)
 		return program->signal != PENDING_NOTHING;
+	if (error == -ENOSYS)
+		return program->action == ACTION_CLOSE && !plan.options.exclusive;
+	if (error == -EIO && program->action == ACTION_CLOSE && file->loss_named > program->opened)
+		return true;
+	if (error == -EIO && program->gap_failed && program->action != ACTION_READ)
+		return true;
 	if (error == -EBUSY)
 		return program->action == ACTION_TRUNCATE && program->meets_writers;
 	if (program->mount->is_ending &&
@@ -57,11 +63,19 @@ static void hear_open(struct program *program, int error, const struct fuse_open
 	}
 	program->fh = out->fh;
 	program->has_written = false;
+	program->opened = program->began;
 	program->error_heard = file->error_heard;
 	program->loss_heard = file->loss_heard;
 }
 
-static void hear_close(struct program *program)
+static void hear_close(struct program *program, int error)
+{
+	if (!error)
+		ledger_check_close(program->disk, program->pid);
+	program->must_exit |= program->gap_failed || (error && error != -ENOSYS);
+}
+
+static void hear_release(struct program *program)
 {
 	struct expected_mark *mark = &program->mark;
 
@@ -101,7 +115,10 @@ static uint64_t how_far(const struct program *program, const struct fuse_write_o
 	return program->range.start + out->size;
 }
 
-/* As a tool would, one that has truncated gives up at its first error. */
+/*
+ * One that has truncated gives up at an error, as a tool would. But after a gap that may have
+ * failed it goes on: any success must then mean that the gap has been zeroed after all.
+ */
 static void hear_write(struct program *program, int error, const struct fuse_write_out *out)
 {
 	uint64_t done_to = error ? 0 : how_far(program, out);
@@ -115,6 +132,9 @@ static void hear_write(struct program *program, int error, const struct fuse_wri
 		program->mark = program->next_mark;
 	else if (error == -EBUSY)
 		file->truncator = NULL;
+	else if (error && program->gap && program->action == ACTION_WRITE &&
+		 !promises_durability(program))
+		program->gap_failed = true;
 	else if (file->truncator == program)
 		program->must_exit = true;
 }
@@ -158,7 +178,9 @@ void program_hear(struct program *program, int error, const void *body, size_t s
 	if (program->action == ACTION_OPEN) {
 		hear_open(program, error, body);
 	} else if (program->action == ACTION_CLOSE) {
-		hear_close(program);
+		hear_close(program, error);
+	} else if (program->action == ACTION_RELEASE) {
+		hear_release(program);
 	} else if (program->action == ACTION_READ && !error) {
 		check_end(program, program->range.start + size, program->mark.is_of_process);
 		ledger_check_read(program->disk, program->began, program->range.start, body, size);

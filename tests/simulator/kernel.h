@@ -16,6 +16,7 @@ struct call {
 		struct fuse_write_in write;
 		struct fuse_fallocate_in fallocate;
 		struct fuse_fsync_in fsync;
+		struct fuse_flush_in flush;
 		struct fuse_getattr_in getattr;
 		struct fuse_setattr_in setattr;
 	};

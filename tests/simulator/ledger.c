@@ -19,6 +19,7 @@ struct write {
 	struct write *previous;
 	const struct disk *disk;
 	unsigned mount;
+	uint32_t process;
 	struct extent range;
 	const uint8_t *bytes; /* by the disk's offsets */
 	uint64_t began;
@@ -39,6 +40,7 @@ struct sector {
 	unsigned count;
 	unsigned room;
 	bool awaits_sync;
+	bool was_dropped;
 };
 
 /* A set of a sector's bytes. */
@@ -51,13 +53,14 @@ struct question {
 	const char *what;
 	uint64_t began;
 	const struct sync *sync;
+	bool is_of_target; /* of what it has, and not of what a program reads */
+	uint32_t closer;   /* the process whose writes it must have */
 };
 
 static struct ledger {
 	uint64_t tick;
 	struct write *latest;
 	struct sector *sectors[MAX_DISKS];
-	bool has_dropped[MAX_DISKS];
 } ledger;
 
 static uint8_t pattern[PATTERN_SIZE];
@@ -127,7 +130,12 @@ static bool has_a_say(const struct entry *entry, const struct question *question
 		return true;
 	if (question->sync)
 		return is_covered(entry, question->sync);
-	return entry->write->ended < question->began && !entry->is_dropped;
+	if (entry->write->ended >= question->began || entry->is_dropped)
+		return false;
+	if (!plan.options.exclusive)
+		return true;
+	return question->is_of_target ? entry->write->process == question->closer
+				      : entry->named_at == NEVER;
 }
 
 /* The bytes for which the entry is still a possible value. */
@@ -245,8 +253,8 @@ static void add_entry(struct sector *sector, const struct write *write)
 	sector->awaits_sync = true;
 }
 
-struct write *ledger_begin_write(const struct disk *disk, unsigned mount, struct extent range,
-				 bool is_zeros)
+struct write *ledger_begin_write(const struct disk *disk, unsigned mount, uint32_t process,
+				 struct extent range, bool is_zeros)
 {
 	struct write *write;
 
@@ -256,6 +264,7 @@ struct write *ledger_begin_write(const struct disk *disk, unsigned mount, struct
 	*write = (struct write){ .previous = ledger.latest,
 				 .disk = disk,
 				 .mount = mount,
+				 .process = process,
 				 .range = range,
 				 .bytes = is_zeros ? zeros : pattern + chance_below(PATTERN_SHIFTS),
 				 .began = ledger_tick(),
@@ -296,27 +305,43 @@ void ledger_check_read(const struct disk *disk, uint64_t began, uint64_t offset,
 void ledger_landed(const struct disk *disk, uint64_t offset, size_t length)
 {
 	check(disk, (struct extent){ offset, offset + length }, disk->current + offset,
-	      &(struct question){ "a write has landed", ledger_tick() });
+	      &(struct question){ "a write has landed", ledger_tick(), .is_of_target = true });
 }
 
 void ledger_dropped(const struct disk *disk, uint64_t offset)
 {
 	struct extent block = { offset, offset + disk->block_size };
 
-	ledger.has_dropped[disk->number] = true;
 	for_each_sector(base, disk, block) {
 		struct sector *sector = sector_at(disk, base);
 
+		sector->was_dropped = true;
 		for (unsigned i = 0; i < sector->count; i++)
 			sector->entries[i].is_dropped |= sector->entries[i].secured_at == NEVER;
 	}
 	check(disk, block, disk->current + offset,
-	      &(struct question){ "after a power loss", ledger_tick() });
+	      &(struct question){ "after a power loss", ledger_tick(), .is_of_target = true });
 }
 
-bool ledger_has_dropped(const struct disk *disk)
+bool ledger_has_dropped(const struct disk *disk, struct extent range)
 {
-	return ledger.has_dropped[disk->number];
+	for_each_sector(base, disk, range) {
+		if (sector_at(disk, base)->was_dropped)
+			return true;
+	}
+	return false;
+}
+
+void ledger_check_close(const struct disk *disk, uint32_t process)
+{
+	const struct question question = { "after a close", ledger_tick(), .is_of_target = true,
+					   .closer = process };
+
+	for (uint64_t base = 0; base < disk->capacity; base += SECTOR) {
+		if (sector_at(disk, base)->awaits_sync)
+			check_sector(disk, (struct extent){ base, base + SECTOR },
+				     disk->current + base, &question);
+	}
 }
 
 void ledger_name_loss(const struct disk *disk, unsigned mount, struct extent range)
@@ -410,7 +435,7 @@ void ledger_add_disk(struct disk *disk)
 		make_pattern();
 	ledger.sectors[disk->number] =
 		virtual_allocate(disk->capacity / SECTOR * sizeof(struct sector));
-	first = ledger_begin_write(disk, 0, (struct extent){ 0, disk->capacity }, false);
+	first = ledger_begin_write(disk, 0, 0, (struct extent){ 0, disk->capacity }, false);
 	ledger_end_write(first, disk->capacity);
 	memcpy(disk->medium, first->bytes, disk->capacity);
 	memcpy(disk->current, first->bytes, disk->capacity);

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "tests/simulator/episode.h"
+#include "tests/simulator/plan.h"
 #include "tests/virtual/chance.h"
 #include "tests/virtual/journal.h"
 #include "util/sanitizers.h"
@@ -68,6 +69,8 @@ static void on_violation(int number)
 		fprintf(stderr, " --steps");
 	else
 		fprintf(stderr, " --faults %" PRIu64, run.left);
+	if (plan_mode != MODE_EITHER)
+		fprintf(stderr, plan_mode == MODE_DEFAULT ? " --default" : " --exclusive");
 	WITH_ASAN(fprintf(stderr, " --sanitize"));
 	fprintf(stderr, " --verbose\n");
 	print_result(1);
@@ -148,6 +151,8 @@ static bool parse_arguments(int count, char **arguments)
 	static const struct option options[] = { { "seed", required_argument, NULL, 's' },
 						 { "faults", required_argument, NULL, 'f' },
 						 { "steps", no_argument, NULL, 't' },
+						 { "default", no_argument, NULL, 'd' },
+						 { "exclusive", no_argument, NULL, 'e' },
 						 { "verbose", no_argument, NULL, 'v' },
 						 { 0 } };
 	int option;
@@ -155,6 +160,8 @@ static bool parse_arguments(int count, char **arguments)
 	while ((option = getopt_long(count, arguments, "", options, NULL)) != -1) {
 		if (option == 't')
 			run.only_steps = true;
+		else if (option == 'd' || option == 'e')
+			plan_mode = option == 'd' ? MODE_DEFAULT : MODE_EXCLUSIVE;
 		else if (option == 'v')
 			journal_echo();
 		else if (option == '?' ||

@@ -19,9 +19,13 @@ executable('simulate', link_whole: simulator, dependencies: virtual)
 planted = {}
 foreach name, source : {
   'answered-twice': 'fuse/signals.c',
+  'any-successor-is-proof': 'src/multipath/ghost.c',
+  'dropped-neighbour': 'src/exclusive/write_behind.c',
+  'dropped-write': 'src/exclusive/write_behind.c',
   'failed-write-lets-go': 'src/block/block.c',
   'flush-to-one-controller': 'src/multipath/flush.c',
   'gap-is-not-zeroed': 'fuse/mark.c',
+  'ignored-flush-failure': 'src/multipath/flush.c',
   'leaked-block': 'src/block/block.c',
   'no-cqt': 'src/multipath/decide.c',
   'no-digest-check': 'transport/tcp/handle.c',
@@ -34,6 +38,9 @@ foreach name, source : {
   'one-handle-is-told': 'src/host/io.c',
   'read-back-without-fua': 'src/multipath/read_back.c',
   'short-ghost-wait': 'src/multipath/decide.c',
+  'stale-after-sync-write': 'src/exclusive/exclusive.c',
+  'stale-read-ahead': 'src/exclusive/exclusive.c',
+  'sync-does-not-drain': 'src/exclusive/write_behind.c',
   'umount-ignores-ghosts': 'src/host/close.c',
   'unnoticed-lost-cache': 'src/multipath/path.c',
   'unrounded-keep-alive': 'src/ctrl/association.c',

@@ -45,7 +45,8 @@ static void name_loss(struct mount *mount, unsigned long nsid, struct extent ran
 			continue;
 		ledger_name_loss(disk, mount->number, range);
 		mount->files[disk->number].loss_named = ledger_tick();
-		has_cause |= loss_has_cause(disk);
+		has_cause |=
+			loss_has_cause(disk, range) || (mount->is_ending && plan.options.exclusive);
 	}
 	if (!has_cause)
 		virtual_abort("writes are said to be lost, and nothing has happened to them");

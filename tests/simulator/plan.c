@@ -6,6 +6,7 @@
 #include "tests/virtual/journal.h"
 
 struct plan plan;
+enum plan_mode plan_mode;
 const char plan_secret[] = "DHHC-1:01:AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh+KfiaR:";
 
 void plan_set_option(struct options *options, const char *name, const char *value)
@@ -65,6 +66,9 @@ static void choose_traits(struct port_traits *traits)
 	traits->has_tbkas = chance_one_in(3);
 	traits->deletes_queues = chance_one_in(3);
 	traits->needs_every_queue = chance_one_in(2);
+	traits->zeroes_ignore_fua = chance_one_in(2);
+	traits->drops_masked_notices = chance_one_in(2);
+	traits->reuses_ids = chance_one_in(3);
 	traits->is_static = chance_one_in(10);
 	traits->ignores_hang_ups = chance_one_in(2);
 }
@@ -104,16 +108,16 @@ static void choose_ports(void)
 static void choose_disk(unsigned subsystem)
 {
 	unsigned port = chance_below(remote.port_count);
-	struct disk disk = { .subsystem = subsystem,
-			     .nsid = remote.disk_count + 1,
-			     .block_size = CHANCE_PICK(512, 512, 1024, 4096, 8192),
-			     .capacity = CHANCE_PICK(32 * KIB, 64 * KIB, MAX_CAPACITY),
-			     .is_private = remote.disk_count && chance_one_in(4),
-			     .is_anonymous = chance_one_in(10),
-			     .deallocates = chance_one_in(2),
-			     .has_metadata = remote.disk_count && chance_one_in(16) };
+	struct disk disk = { .subsystem = subsystem, .nsid = remote.disk_count + 1 };
 	struct disk *added;
 
+	disk.block_size = CHANCE_PICK(512, 512, 1024, 4096, 8192);
+	disk.capacity = CHANCE_PICK(32 * KIB, 64 * KIB, MAX_CAPACITY);
+	disk.is_private = remote.disk_count && chance_one_in(4);
+	disk.is_anonymous = chance_one_in(10);
+	disk.deallocates = chance_one_in(2);
+	disk.has_metadata = remote.disk_count && chance_one_in(16);
+	disk.atomic_blocks = CHANCE_PICK(0, 0, 2, 3);
 	disk.ports = disk.is_private ? 1U << port : (1U << remote.port_count) - 1;
 	added = target_add_disk(&disk);
 	for (unsigned i = 0; i < remote.port_count && remote.has_ana; i++)
@@ -141,8 +145,11 @@ static void choose_targets(void)
 	plan.follows_discovery = chance_one_in(3);
 	remote.has_referrals = chance_one_in(3);
 	if (plan.follows_discovery) {
-		add_target(&remote.ports[chance_below(remote.port_count)],
-			   chance_one_in(2) ? ":8009" : "", "");
+		const struct port *first = &remote.ports[chance_below(remote.port_count)];
+
+		for (unsigned i = 0; i < remote.port_count; i++)
+			remote.ports[i].is_unlisted = &remote.ports[i] != first && chance_one_in(3);
+		add_target(first, chance_one_in(2) ? ":8009" : "", "");
 		return;
 	}
 	plan.only_nsid = remote.subsystem_count == 1 && chance_one_in(8);
@@ -173,6 +180,7 @@ static void choose_programs(bool is_small)
 	for (unsigned i = 0; i < HOT_SPOTS; i++)
 		plan.hot_spots[i] = chance_below(MAX_CAPACITY);
 	plan.hot_percent = CHANCE_PICK(20, 60, 95);
+	plan.sequential_percent = CHANCE_PICK(0, 0, 50, 90);
 	plan.unaligned_percent = CHANCE_PICK(0, 20, 80);
 	plan.durable_percent = CHANCE_PICK(0, 0, 10, 60);
 	plan.flush_one_in = CHANCE_PICK(0, 0, 0, 30, 3);
@@ -181,8 +189,14 @@ static void choose_programs(bool is_small)
 
 void plan_choose(bool is_small, void (*disk_added)(struct disk *disk))
 {
-	plan = (struct plan){ .host_count = !is_small && chance_one_in(4) ? 2 : 1 };
+	plan = (struct plan){ .host_count = !is_small && chance_one_in(3) ? 2 : 1 };
 	choose_options(is_small);
+	plan.options.exclusive = chance_one_in(2);
+	if (plan_mode != MODE_EITHER)
+		plan.options.exclusive = plan_mode == MODE_EXCLUSIVE;
+	if (plan.options.exclusive)
+		plan.host_count = 1;
+	journal("# hosts, exclusive #", plan.host_count, plan.options.exclusive);
 	network.latency = CHANCE_PICK(20, 200, 3000) * MICROSECOND;
 	network.window = CHANCE_PICK(3 * KIB, 64 * KIB, MIB);
 	network.lifetime = NEVER;
@@ -199,6 +213,18 @@ void plan_choose(bool is_small, void (*disk_added)(struct disk *disk))
 	choose_programs(is_small);
 }
 
+/* A failed Flush drops blocks. Only its answer says so, and so nothing may hold that up. */
+static void choose_failing_medium(uint64_t base)
+{
+	static const enum fault delays[] = { FAULT_CUT,	 FAULT_STALL,  FAULT_PAUSE, FAULT_SLOW,
+					     FAULT_HANG, FAULT_OUTAGE, FAULT_POWER };
+
+	for (size_t i = 0; i < ARRAY_SIZE(delays); i++)
+		faults.one_in[delays[i]] = 0;
+	faults.one_in[FAULT_ERROR] = base;
+	remote.failed_flush_drops = true;
+}
+
 /* Most kinds are off in any one run, since with all on the deep states are never reached. */
 void plan_choose_faults(void)
 {
@@ -213,6 +239,8 @@ void plan_choose_faults(void)
 	}
 	faults.one_in[CHANCE_PICK(FAULT_CUT, FAULT_STALL, FAULT_ERROR, FAULT_HANG, FAULT_OUTAGE,
 				  FAULT_RESET, FAULT_POWER, FAULT_POWER)] = base;
+	if (plan.host_count == 1 && chance_one_in(16))
+		choose_failing_medium(base);
 	/* These have few occasions. */
 	faults.one_in[FAULT_SIGNAL] = howmany(faults.one_in[FAULT_SIGNAL], 64);
 	faults.one_in[FAULT_LOOKUP] = howmany(faults.one_in[FAULT_LOOKUP], 8);

@@ -22,7 +22,8 @@ enum action {
 	ACTION_TRUNCATE,
 	ACTION_STAT,
 	ACTION_CLOSE,
-	ACTION_OPEN, /* whenever a program has no file */
+	ACTION_OPEN,	/* whenever a program has no file */
+	ACTION_RELEASE, /* after it has closed one */
 	ACTION_COUNT
 };
 
@@ -41,6 +42,7 @@ struct plan {
 	uint64_t longest_range;
 	uint64_t hot_spots[HOT_SPOTS];
 	unsigned hot_percent;
+	unsigned sequential_percent;
 	unsigned unaligned_percent;
 	unsigned durable_percent;
 	unsigned flush_one_in; /* calls start a background flush, which needs a GiB otherwise; or 0
@@ -49,6 +51,13 @@ struct plan {
 };
 
 extern struct plan plan;
+
+/* Whether the hosts have --exclusive. */
+extern enum plan_mode {
+	MODE_EITHER,
+	MODE_DEFAULT,
+	MODE_EXCLUSIVE
+} plan_mode;
 
 /* Also sets the target up, and the network. A small plan has few steps to fail in turn. */
 void plan_choose(bool is_small, void (*disk_added)(struct disk *disk));

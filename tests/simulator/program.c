@@ -51,6 +51,7 @@ static void make_call(struct program *program)
 		[ACTION_TRUNCATE] = "tick #: process # of mount # truncates disk # to #",
 		[ACTION_STAT] = "tick #: process # of mount # asks for the size of disk #",
 		[ACTION_CLOSE] = "tick #: process # of mount # closes disk #",
+		[ACTION_RELEASE] = "tick #: process # of mount # has disk # released",
 		[ACTION_OPEN] = "tick #: process # of mount # opens disk #",
 	};
 

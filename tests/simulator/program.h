@@ -25,7 +25,9 @@ struct program {
 	uint64_t fh; /* or 0 */
 	int flags;
 	bool has_written;
+	bool gap_failed;
 	bool must_exit;
+	uint64_t opened;      /* a tick */
 	uint64_t error_heard; /* as in struct file, for this handle */
 	uint64_t loss_heard;
 	struct expected_mark mark;
