@@ -14,6 +14,7 @@ foreach name : [
   'reallocarray',
   'strdup',
   'strndup',
+  'tsearch',
 ]
   wrapped += '-Wl,--wrap=' + name
 endforeach
@@ -60,6 +61,7 @@ executable(
     'unit/test_pdu.c',
     'unit/test_range_lock.c',
     'unit/test_rare_faults.c',
+    'unit/test_round_trips.c',
     'unit/test_text.c',
     'unit/test_virtual_time.c',
     'unit/test_write_log.c',

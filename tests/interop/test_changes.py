@@ -3,7 +3,10 @@ import errno
 import os
 import time
 
+import pytest
+
 from support.product import MIB, MODEL_SIZE, Model, cpu_ticks, errno_of, in_background, wait_for
+from support.proxy import Proxy
 
 OPTIONS = ["--keep-alive-tmo=2", "--reconnect-delay=0.5"]
 
@@ -101,3 +104,26 @@ def test_namespaces_come_change_and_go(product, target):
         wait_for_io(mount, 0, 1)
     assert namespace.backing.read_bytes()[:MODEL_SIZE] == model.copy.read_bytes()
     assert [path["reconnects"] for path in mount.paths()] == [0, 0]
+
+
+@pytest.mark.setups("tcp")
+def test_a_lost_write_goes_on_once_its_controllers_id_is_given_again(product, target):
+    """Without that proof it would wait for 15 minutes."""
+    subsystem = target.subsystem()
+    namespace = subsystem.namespace()
+    port = target.port(subsystem, host="127.0.0.1")
+    proxy = product.keep(Proxy(port.service))
+    options = "--keep-alive-tmo=300", "--reconnect-delay=0.5"
+    mount = product.mount(f"{proxy.address}/{subsystem.nqn}", *options)
+    block, held = b"A" * 4096, []
+    proxy.meddle = lambda direction, data, _: held.append(data) or b"" if block in data else data
+    write = in_background(os.pwrite, mount.open(), block, 0)
+    wait_for(lambda: held)
+    port.withdraw(subsystem)
+    proxy.meddle = lambda direction, data, _: data
+    wait_for(lambda: mount.paths()[0]["lost_write_wait_left_ms"])
+    time.sleep(1)
+    port.publish(subsystem)
+    assert write.result(60) == len(block)
+    mount.umount()
+    assert namespace.backing.read_bytes()[:4096] == block

@@ -11,8 +11,8 @@ from support.product import MIB, MODEL_SIZE, sh
 @pytest.mark.setups("tcp", "tcp_no_inline", "rdma", "rdma_no_inline")
 @pytest.mark.parametrize(
     "options",
-    [["--event-loop=io_uring"], ["--event-loop=epoll", "-gG", "--disable-sqflow"]],
-    ids=["plain", "digests"],
+    [["--event-loop=io_uring"], ["--event-loop=epoll", "-gG", "--disable-sqflow"], ["--exclusive"]],
+    ids=["plain", "digests", "exclusive"],
 )
 def test_several_subsystems_and_block_sizes(product, target, options):
     first, second = target.subsystem("a"), target.subsystem("b")
@@ -67,10 +67,11 @@ def test_a_file_system_on_a_loop_device(product, target):
     assert namespace.backing.read_bytes()[12 * MIB :] == b"\xee" * 4 * MIB
 
 
-def test_fio_verifies(product, target):
+@pytest.mark.parametrize("options", [(), ("--exclusive",)], ids=["default", "exclusive"])
+def test_fio_verifies(product, target, options):
     subsystem = target.subsystem()
     subsystem.namespace()
-    mount = product.mount(target.port(subsystem).uri)
+    mount = product.mount(target.port(subsystem).uri, *options)
     sh(
         "fio",
         "--name=verify",
@@ -85,3 +86,16 @@ def test_fio_verifies(product, target):
         "--verify_state_save=0",
     )
     assert mount.paths()[0]["reads"]["bytes"] >= 8 * MIB
+
+
+@pytest.mark.setups("tcp")
+def test_a_large_write_goes_as_several_capsules(product, target):
+    """Under emulation even a target on loopback is distant."""
+    subsystem = target.subsystem()
+    namespace = subsystem.namespace(block_size=4096)
+    mount = product.mount(target.port(subsystem).uri, "-gG")
+    content = random.Random(3).randbytes(64 * 1024)
+    os.pwrite(mount.open(), content, 0)
+    assert mount.paths()[0]["writes"]["commands"] == 4
+    mount.umount()
+    assert namespace.backing.read_bytes()[: len(content)] == content

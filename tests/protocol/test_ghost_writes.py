@@ -78,3 +78,58 @@ def test_umount_waits_for_a_ghost_or_fails(product, port, patience, status):
     assert errno_of(os.pwrite, mount.open(), A, 0) == errno.EIO
     report = mount.umount(status=status).stderr
     assert "may still land" in report if status else time.monotonic() - began >= 2
+
+
+@pytest.mark.parametrize(
+    "program, outcome",
+    [(NVMEFUSE, B), (BUILD / "tests/nvmefuse-without-ghost-rule", A)],
+    ids=["rule", "no_rule"],
+)
+def test_exclusive_retries_at_once_and_holds_only_a_later_write(
+    product, new_proxy, program, outcome
+):
+    disk = product.disk_file()
+    sample = product.target(disk)
+    proxies = [new_proxy(sample), new_proxy(sample)]
+    targets = [f"{proxy.address}/{NQN}" for proxy in proxies]
+    mount = product.mount(*targets, "--exclusive", "--keep-alive-tmo=2", program=program)
+    fd = mount.open(flags=os.O_RDWR | os.O_DSYNC)
+    held = []
+
+    def holding_a(proxy):
+        def hold(direction, data, target):
+            if direction == TO_TARGET and A in data and not held:
+                held.append((proxy, target, data))
+                return b""
+            return data
+
+        return hold
+
+    for proxy in proxies:
+        proxy.meddle = holding_a(proxy)
+    first = in_background(os.pwrite, fd, A, 0)
+    [(proxy, target, write_a)] = wait_for(lambda: held)
+    proxy.keeps_target_side = True
+    proxy.cut()
+    assert first.result() == len(A) and disk.read_bytes()[:4096] == A
+    os.pwrite(fd, B, 4096)
+    if program == NVMEFUSE:
+        assert any(path["lost_write_wait_left_ms"] for path in mount.paths())
+    os.pwrite(fd, B, 0)
+    with contextlib.suppress(OSError):
+        target.sendall(write_a)
+    time.sleep(0.3)
+    assert os.pread(fd, 4096, 0) == disk.read_bytes()[:4096] == outcome
+
+
+def test_status_says_how_long_a_lost_write_waits_and_why(product, new_port):
+    port = new_port(fields=[(96, "I", 1 << 6), (320, "H", 100), (386, "H", 1500)])
+    mount = product.mount(port.target)
+    assert mount.paths()[0]["lost_write_wait_ms"] == 31500
+    told = product.run("status", mount.path).stdout
+    assert "for 31.5 s: 3 times its KATO of 10 s, and its CQT of 1.5 s" in told
+    assert "more" not in told
+    port.once(io(wire.WRITE), lambda command: port.cut())
+    in_background(errno_of, os.pwrite, mount.open(), A, 0)
+    wait_for(lambda: mount.paths()[0]["lost_write_wait_left_ms"] > 20000)
+    assert "s more, since lost ones may still land" in product.run("status", mount.path).stdout

@@ -263,7 +263,8 @@ class Port(Server):
             (320, "H", 1),
             (342, "BBII", 10, 31, 1, 1),
             (514, "HIH", 1024, 4096, 8),
-            (525, "B", 1),
+            # Every write is atomic, so how one is cut does not depend on how fast we answer.
+            (525, "BH", 1, 0xFFFF),
             (768, "256s", encoded(controller.nqn)),
             (1792, "II", 4 + self.capsule_data // 16, 1),
             (1803, "B", 1),

@@ -165,12 +165,57 @@ Test(rare_faults, a_path_is_not_held_to_an_id_that_its_controller_does_not_confi
 		remote.ports[1].traits.is_static = true;
 		remote.ports[1].server.refuses = true;
 		rig_connect();
-		fault_plan(FAULT_ODD_ANSWER, 1, 1);
+		fault_plan(FAULT_ODD_ANSWER, 2, 1);
 		port_recover(&remote.ports[1]);
 		virtual_sleep(MINUTE);
 		cr_assert_eq(faults.total, 1);
 		cr_assert_eq(live_paths(), 2);
 		close_host();
+		rig_end();
+	}
+}
+
+Test(rare_faults, a_write_that_could_not_be_logged_counts_as_lost_with_its_controller)
+{
+	for_each_allocation(number) {
+		struct error error;
+		struct io io;
+
+		rig_begin(1, 1);
+		rig_connect();
+		fault_plan(FAULT_MEMORY, number, 1);
+		start_write(&io, 0, 4 * KIB);
+		finish(&io, SECOND);
+		faults.budget = 0;
+		crash(0);
+		port_recover(remote.ports);
+		virtual_sleep(MINUTE);
+		cr_assert_eq(flush(), io.result ? 0 : -EIO);
+		host_close(rig.host, MINUTE, &error);
+		rig_end();
+	}
+}
+
+/* The older write must not be taken for the one that makes up for it. */
+Test(rare_faults, a_write_that_fails_behind_an_older_one_stays_a_loss)
+{
+	for_each_allocation(number) {
+		static uint8_t older[4 * KIB];
+		struct error error;
+		struct io io;
+
+		rig_begin(1, 1);
+		rig.options.exclusive = true;
+		rig_connect();
+		start(&io, BLOCK_WRITE, older, 0, sizeof(older));
+		cr_assert_eq(finish(&io, SECOND), 0);
+		fault_plan(FAULT_MEMORY, number, 1);
+		start_write(&io, 0, 4 * KIB);
+		finish(&io, SECOND);
+		faults.budget = 0;
+		flush();
+		if (!host_close(rig.host, MINUTE, &error) && !io.result)
+			cr_assert(medium_is_current());
 		rig_end();
 	}
 }
