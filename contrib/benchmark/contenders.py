@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Callable, Sequence
 
+from .newest import versions
+
 BUILD = Path(os.environ.get("BUILD", "build")).resolve()
 OURS = BUILD / "nvmefuse"
 NQN = "nqn.2026-01.org.example:sample"
@@ -132,25 +134,32 @@ class Arena(ExitStack):
             place,
         )
 
-    def nbdfuse(self, port: int) -> Contender:
-        place = self.place()
-        return self._mount(
-            "nbdfuse", place, place / "file", "nbdfuse", place / "file", f"nbd://127.0.0.1:{port}"
-        )
+    def nbdfuse(self, port: int, name: str, program: Sequence[str]) -> Contender:
+        file = self.place() / "file"
+        return self._mount(name, file.parent, file, *program, file, f"nbd://127.0.0.1:{port}")
 
-    def qemu(self, port: int) -> Contender:
+    def qemu(self, port: int, name: str, program: Sequence[str]) -> Contender:
         file = self.place() / "file"
         file.touch()
         return self._mount(
-            "qemu",
+            name,
             file,
             file,
-            "qemu-storage-daemon",
+            *program,
             "--blockdev",
             f"driver=nbd,node-name=n,server.type=inet,server.host=127.0.0.1,server.port={port}",
             "--export",
             f"type=fuse,id=e,node-name=n,mountpoint={file},writable=on",
         )
+
+    def peers(self, port: int) -> list[Contender]:
+        """Every version of each, all showing the same export."""
+        kinds = ("nbdfuse", "nbdfuse", self.nbdfuse), ("qemu", "qemu-storage-daemon", self.qemu)
+        return [
+            mount(port, f"{name} {version}", command)
+            for name, program, mount in kinds
+            for version, command in versions(program).items()
+        ]
 
     def ceiling(self) -> Contender:
         place = self.place()

@@ -26,7 +26,10 @@ def compare_starts(settings: argparse.Namespace, target: str, port: int) -> None
     starts = []
     for _ in range(settings.rounds * STARTS_A_ROUND):
         with Arena() as arena:
-            mounts = arena.nvmefuse([target], *settings.option), arena.nbdfuse(port)
+            mounts = (
+                arena.nvmefuse([target], *settings.option),
+                arena.nbdfuse(port, "nbdfuse", ["nbdfuse"]),
+            )
             starts.append([mount.start_seconds * 1000 for mount in mounts])
     ours, theirs = (statistics.median(column) for column in zip(*starts))
     print_table(

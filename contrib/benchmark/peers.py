@@ -7,33 +7,32 @@ from .contenders import Arena, fill, memory_kib
 from .loads import chosen_loads, measure
 from .report import figure, print_table
 
-PEERS = ("nbdfuse", "qemu")
 SETTLING_SECONDS = 5
 
 
 def compare_with_peers(settings: argparse.Namespace) -> None:
     with Arena() as arena:
-        port = arena.nbdkit()
+        peers = arena.peers(arena.nbdkit())
         ours = arena.nvmefuse([arena.sample_target("1G")], *settings.option)
-        contenders = [ours, arena.nbdfuse(port), arena.qemu(port), arena.ceiling()]
+        contenders = [ours, *peers, arena.ceiling()]
         fill(ours)
-        fill(contenders[1])
+        fill(peers[0])
         results = measure(chosen_loads(settings), contenders, settings.rounds, settings.seconds)
         time.sleep(SETTLING_SECONDS)
         peak, idle = (memory_kib(ours.pid, field) / 1024 for field in ("VmHWM", "VmRSS"))
 
-    rates = [["Load", "nvmefuse", *PEERS, "ceiling", "x better peer", "of ceiling"]]
+    rates = [["Load", *(each.name for each in contenders), "x best peer", "of ceiling"]]
     costs = [["Load", "CPU µs", "peers' least", "p99 µs", "peers' least"]]
     bars = {}
     for load, result in results.items():
         rate = result["nvmefuse"].rate
-        better = max(result[peer].rate for peer in PEERS)
-        bars[load.name] = [figures.rate / better for figures in result.values()]
+        best = max(result[peer.name].rate for peer in peers)
+        bars[load.name] = [figures.rate / best for figures in result.values()]
         rates.append(
             [
                 load.title,
                 *(figure(figures.rate) for figures in result.values()),
-                f"{rate / better:.2f}",
+                f"{rate / best:.2f}",
                 f"{rate / result['ceiling'].rate:.0%}",
             ]
         )
@@ -41,9 +40,9 @@ def compare_with_peers(settings: argparse.Namespace) -> None:
             [
                 load.name,
                 figure(result["nvmefuse"].cpu_us),
-                figure(min(result[peer].cpu_us for peer in PEERS)),
+                figure(min(result[peer.name].cpu_us for peer in peers)),
                 figure(result["nvmefuse"].p99_us),
-                figure(min(result[peer].p99_us for peer in PEERS)),
+                figure(min(result[peer.name].p99_us for peer in peers)),
             ]
         )
     print_table(rates)

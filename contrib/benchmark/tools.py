@@ -6,7 +6,6 @@ import statistics
 from pathlib import Path
 
 from .contenders import Arena, Contender, fill
-from .peers import PEERS
 from .report import figure, print_table
 
 # A run is short, and in a virtual machine it takes twice as long if it meets fresh memory.
@@ -31,17 +30,16 @@ def drop_cached_pages(contender: Contender) -> None:
 def compare_everyday_tools(settings: argparse.Namespace) -> None:
     rates: dict[str, dict[str, list[float]]] = {}
     with Arena() as arena:
-        image, port = arena.image(), arena.nbdkit()
+        image, peers = arena.image(), arena.peers(arena.nbdkit())
         output = image.with_name("output")
         target = arena.sample_target("1G")
-        contenders = [
+        ours = [
             arena.nvmefuse([target], *settings.option),
             arena.nvmefuse([target], "--cache", *settings.option, name="--cache"),
-            arena.nbdfuse(port),
-            arena.qemu(port),
         ]
-        fill(contenders[0])
-        fill(contenders[2])
+        contenders = [*ours, *peers]
+        fill(ours[0])
+        fill(peers[0])
         order = random.Random(0)
         for _ in range(settings.rounds * RUNS_A_ROUND):
             for contender in order.sample(contenders, len(contenders)):
@@ -52,10 +50,10 @@ def compare_everyday_tools(settings: argparse.Namespace) -> None:
                     output.unlink(missing_ok=True)
                 drop_cached_pages(contender)
     names = [contender.name for contender in contenders]
-    rows = [["1 GiB from cold (MiB/s)", *names, "x better peer", "with --cache"]]
+    rows = [["1 GiB from cold (MiB/s)", *names, "x best peer", "with --cache"]]
     for title, result in rates.items():
         medians = {name: statistics.median(result[name]) for name in names}
-        better = max(medians[peer] for peer in PEERS)
-        ratios = [f"{medians[name] / better:.2f}" for name in names if name not in PEERS]
+        best = max(medians[peer.name] for peer in peers)
+        ratios = [f"{medians[mount.name] / best:.2f}" for mount in ours]
         rows.append([title, *map(figure, medians.values()), *ratios])
     print_table(rows)
