@@ -1,1 +1,2 @@
 executable('fuse-ceiling', 'fuse_ceiling.c', dependencies: dependency('fuse3'))
+executable('delay-relay', 'delay_relay.c')

@@ -31,7 +31,7 @@ def measure_recovery(settings: argparse.Namespace) -> None:
     for title, direct_paths in ("The only path", 0), ("One of two paths", 1):
         with Arena() as arena:
             target = arena.sample_target("1G")
-            relay = Relay(target)
+            relay = Relay(arena, target)
             ours = arena.nvmefuse([relay.address, *[target] * direct_paths], *settings.option)
             pauses = [longest_read_ms(ours, relay) for _ in range(settings.rounds)]
             status = json.loads(ours.file.with_name(".status").read_text())

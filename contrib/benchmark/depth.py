@@ -1,17 +1,16 @@
-"""Throughput against depth, when the target is 1 ms away."""
+"""Throughput against depth, at a round trip of 1 ms."""
 import argparse
 
 from .contenders import Arena, fill
 from .loads import Load, measure
-from .relay import Relay
+from .relay import DISTANT_US, Relay
 from .report import figure, print_table
 
-DELAY_SECONDS = 0.001
 QUEUE_SIZE = 128
 DEPTHS = (1, 4, 16, 64, QUEUE_SIZE, 2 * QUEUE_SIZE)
 
 
-def measure_distance(settings: argparse.Namespace) -> None:
+def measure_depth(settings: argparse.Namespace) -> None:
     reads, writes = (
         [Load(pattern, pattern, pattern, "4k", depth) for depth in DEPTHS]
         for pattern in ("randread", "randwrite")
@@ -20,7 +19,7 @@ def measure_distance(settings: argparse.Namespace) -> None:
     with Arena() as arena:
         target = arena.sample_target("1G")
         fill(arena.nvmefuse([target]))
-        relay = Relay(target, DELAY_SECONDS)
+        relay = Relay(arena, target, DISTANT_US)
         ours = arena.nvmefuse([relay.address], f"--queue-size={QUEUE_SIZE}", *settings.option)
         every_load = [*reads, *writes, whole, in_pieces]
         results = measure(every_load, [ours], settings.rounds, settings.seconds)
