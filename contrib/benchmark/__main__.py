@@ -5,6 +5,7 @@ from .against import compare_with_other_build
 from .copy import compare_with_nbdcopy
 from .costs import measure_costs
 from .depth import measure_depth
+from .distance import measure_distance
 from .durability import measure_durability
 from .idle import measure_idle
 from .loads import ALL_LOADS
@@ -20,6 +21,7 @@ PARTS = {
     "copy": compare_with_nbdcopy,
     "costs": measure_costs,
     "durability": measure_durability,
+    "distance": measure_distance,
     "depth": measure_depth,
     "idle": measure_idle,
     "recovery": measure_recovery,

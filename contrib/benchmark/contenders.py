@@ -1,4 +1,4 @@
-"""The programs that are measured, each showing 1 GiB of a local server's memory as a file."""
+"""The programs that are measured, each showing a local server's memory as a file."""
 import os
 import socket
 import subprocess
@@ -14,6 +14,7 @@ from .newest import versions
 BUILD = Path(os.environ.get("BUILD", "build")).resolve()
 OURS = BUILD / "nvmefuse"
 NQN = "nqn.2026-01.org.example:sample"
+EXCLUSIVE = "--exclusive"
 
 
 def wait_until(condition: Callable[[], bool], what: str) -> None:
@@ -72,10 +73,10 @@ class Arena(ExitStack):
             raise SystemExit(f"bench: {complaint}")
         return time.monotonic() - began
 
-    def image(self) -> Path:
-        """A file of 1 GiB in memory, without zeros that a program could skip."""
+    def image(self, mib: int = 1024) -> Path:
+        """A file in memory, without zeros that a program could skip."""
         path = Path(self.enter_context(tempfile.TemporaryDirectory(dir="/dev/shm"))) / "image"
-        path.write_bytes(os.urandom(1 << 20) * 1024)
+        path.write_bytes(os.urandom(1 << 20) * mib)
         return path
 
     def place(self) -> Path:
@@ -89,7 +90,7 @@ class Arena(ExitStack):
         assert process.stdout
         return str(process.stdout.readline().split()[-1])
 
-    def nbdkit(self) -> int:
+    def nbdkit(self, size: str = "1G") -> int:
         """Returns the port that it listens on."""
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = int(probe.getsockname()[1])
@@ -104,7 +105,7 @@ class Arena(ExitStack):
             "-P",
             ready,
             "memory",
-            "1G",
+            size,
             "allocator=malloc",
         )
         wait_until(ready.exists, "nbdkit")
