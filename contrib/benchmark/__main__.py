@@ -7,6 +7,7 @@ from .costs import measure_costs
 from .depth import measure_depth
 from .distance import measure_distance
 from .durability import measure_durability
+from .exclusive import measure_exclusive
 from .idle import measure_idle
 from .loads import ALL_LOADS
 from .peers import compare_with_peers
@@ -23,6 +24,7 @@ PARTS = {
     "durability": measure_durability,
     "distance": measure_distance,
     "depth": measure_depth,
+    "exclusive": measure_exclusive,
     "idle": measure_idle,
     "recovery": measure_recovery,
     "scale": measure_scale,

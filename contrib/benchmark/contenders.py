@@ -49,6 +49,7 @@ class Arena(ExitStack):
     def __init__(self) -> None:
         super().__init__()
         self.directory = Path(self.enter_context(tempfile.TemporaryDirectory()))
+        self.targets: dict[str, "subprocess.Popen[str]"] = {}  # by address
 
     def start(
         self, *command: object, output: int = subprocess.DEVNULL, errors: int | None = None
@@ -88,7 +89,9 @@ class Arena(ExitStack):
             BUILD / "nvmefuse-target", "--listen", "127.0.0.1:0", *arguments, output=subprocess.PIPE
         )
         assert process.stdout
-        return str(process.stdout.readline().split()[-1])
+        address = str(process.stdout.readline().split()[-1])
+        self.targets[address] = process
+        return address
 
     def nbdkit(self, size: str = "1G") -> int:
         """Returns the port that it listens on."""
