@@ -1,7 +1,9 @@
 import argparse
 from pathlib import Path
+from typing import Callable
 
 from .against import compare_with_other_build
+from .chart import Panel, draw_chart
 from .copy import compare_with_nbdcopy
 from .costs import measure_costs
 from .depth import measure_depth
@@ -16,7 +18,7 @@ from .recovery import measure_recovery
 from .scale import measure_scale
 from .tools import compare_everyday_tools
 
-PARTS = {
+PARTS: dict[str, Callable[[argparse.Namespace], Panel | None]] = {
     "peers": compare_with_peers,
     "tools": compare_everyday_tools,
     "copy": compare_with_nbdcopy,
@@ -32,6 +34,7 @@ PARTS = {
     "against": compare_with_other_build,
 }
 ON_REQUEST = ("rdma", "against")
+CHARTED = ("peers", "distance")
 
 
 def main() -> None:
@@ -52,15 +55,22 @@ def main() -> None:
         default=[],
         help="for nvmefuse mount, as in --option=--data-digest",
     )
-    parser.add_argument("--chart", type=Path, help="an SVG file, in which the peers part is drawn")
+    parser.add_argument("--chart", type=Path, help="an SVG file, for the parts peers and distance")
     parser.add_argument("--other", type=Path, help="the nvmefuse program for the against part")
     settings = parser.parse_args()
     if ("against" in (settings.part or [])) != bool(settings.other):
         parser.error("--part against and --other go together")
     if settings.other:
         settings.other = settings.other.resolve()
-    for name in settings.part or [part for part in PARTS if part not in ON_REQUEST]:
-        PARTS[name](settings)
+    names = settings.part or [part for part in PARTS if part not in ON_REQUEST]
+    if settings.chart and not set(CHARTED) <= set(names):
+        parser.error("--chart needs the parts peers and distance")
+    panels = {}
+    for name in names:
+        if panel := PARTS[name](settings):
+            panels[name] = panel
+            if settings.chart and len(panels) == len(CHARTED):
+                draw_chart(settings.chart, [panels[part] for part in CHARTED])
 
 
 main()

@@ -2,6 +2,7 @@
 import argparse
 from pathlib import Path
 
+from .chart import Panel
 from .cold import Commands, dd_writing, time_from_cold
 from .contenders import EXCLUSIVE, Arena, Contender, fill
 from .relay import DISTANT_US, Relay
@@ -26,7 +27,7 @@ def mount_distant(arena: Arena, name: str, *options: str) -> Contender:
     return arena.nvmefuse([relay.address], *options, name=name)
 
 
-def measure_distance(settings: argparse.Namespace) -> None:
+def measure_distance(settings: argparse.Namespace) -> Panel:
     with Arena() as arena:
         image = arena.image(MIB)
         peers = arena.peers(Relay(arena, f"127.0.0.1:{arena.nbdkit(f'{MIB}M')}", DISTANT_US).port)
@@ -42,8 +43,10 @@ def measure_distance(settings: argparse.Namespace) -> None:
         )
     names = [contender.name for contender in contenders]
     rows = [[f"{MIB} MiB from cold, at 1 ms (s)", *names, "x best peer", "with --exclusive"]]
+    bars = {}
     for title, seconds in results.items():
         best = min(seconds[peer.name] for peer in peers)
-        ratios = [best / seconds[mount.name] for mount in ours]
+        bars[title] = ratios = [best / seconds[mount.name] for mount in ours]
         rows.append([title, *map(figure, seconds.values()), *(f"{each:.2f}" for each in ratios)])
     print_table(rows)
+    return Panel("At a round trip of 1 ms", ["nvmefuse", "with --exclusive"], bars)

@@ -2,7 +2,7 @@
 import argparse
 import time
 
-from .chart import draw_chart
+from .chart import Panel
 from .contenders import Arena, fill, memory_kib
 from .loads import chosen_loads, measure
 from .report import figure, print_table
@@ -10,7 +10,7 @@ from .report import figure, print_table
 SETTLING_SECONDS = 5
 
 
-def compare_with_peers(settings: argparse.Namespace) -> None:
+def compare_with_peers(settings: argparse.Namespace) -> Panel:
     with Arena() as arena:
         peers = arena.peers(arena.nbdkit())
         ours = arena.nvmefuse([arena.sample_target("1G")], *settings.option)
@@ -27,7 +27,7 @@ def compare_with_peers(settings: argparse.Namespace) -> None:
     for load, result in results.items():
         rate = result["nvmefuse"].rate
         best = max(result[peer.name].rate for peer in peers)
-        bars[load.name] = [figures.rate / best for figures in result.values()]
+        bars[load.name] = [rate / best]
         rates.append(
             [
                 load.title,
@@ -48,5 +48,4 @@ def compare_with_peers(settings: argparse.Namespace) -> None:
     print_table(rates)
     print_table(costs)
     print(f"Resident memory: {peak:.1f} MiB at most, {idle:.1f} MiB when idle again.\n")
-    if settings.chart:
-        draw_chart(settings.chart, [contender.name for contender in contenders], bars)
+    return Panel("On loopback", [ours.name], bars)
