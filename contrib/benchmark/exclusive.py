@@ -47,14 +47,16 @@ def write_through_stall(block: int, scattered: bool, *options: str) -> list[floa
                 break
             accepted += block
         os.fsync(file.fileno())
-        return [accepted / (1 << 20), before / 1024, memory_kib(ours.pid, "VmHWM") / 1024]
+        peak = memory_kib(ours.pid, "VmHWM")
+    return [accepted / (1 << 20), before / 1024, peak / 1024]
 
 
 def measure_stalls(settings: argparse.Namespace) -> None:
+    modes = {"default": settings.option, "--exclusive": [EXCLUSIVE, *settings.option]}
     rows = [[f"Target stopped for {STALL_SECONDS} s (MiB)", "accepted", "memory before", "peak"]]
     for title, block, scattered in ("4 KiB random", 4096, True), ("1 MiB", 1 << 20, False):
-        for name, options in ("default", []), ("--exclusive", [EXCLUSIVE]):
-            figures = write_through_stall(block, scattered, *options, *settings.option)
+        for name, options in modes.items():
+            figures = write_through_stall(block, scattered, *options)
             rows.append([f"{title} writes, {name}", *map(figure, figures)])
     print_table(rows)
 

@@ -56,10 +56,11 @@ def read_pauses(settings: argparse.Namespace, direct_paths: int) -> list[float]:
         relay = Relay(arena, target)
         ours = arena.nvmefuse([relay.address, *[target] * direct_paths], *settings.option)
         file = arena.enter_context(ours.file.open("rb", buffering=0))
-        return [
+        pauses = [
             longest_ms(ours, relay, lambda: os.pread(file.fileno(), BLOCK, 0))
             for _ in range(settings.rounds)
         ]
+    return pauses
 
 
 def write_pauses(settings: argparse.Namespace) -> list[float]:
@@ -72,10 +73,11 @@ def write_pauses(settings: argparse.Namespace) -> list[float]:
         arena.callback(os.close, file)
         # Ever new blocks, since a later write to a lost write's block waits for its ghost.
         data, offsets = os.urandom(BLOCK), itertools.count(0, BLOCK)
-        return [
+        pauses = [
             longest_caught_ms(ours, relay, lambda: os.pwrite(file, data, next(offsets)))
             for _ in range(settings.rounds)
         ]
+    return pauses
 
 
 def measure_recovery(settings: argparse.Namespace) -> None:
