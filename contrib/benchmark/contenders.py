@@ -114,10 +114,14 @@ class Arena(ExitStack):
         wait_until(ready.exists, "nbdkit")
         return port
 
-    def _mount(self, name: str, mountpoint: Path, file: Path, *command: object) -> Contender:
+    def _unmount_at_close(self, mountpoint: Path) -> None:
+        self.callback(lambda: subprocess.call(["fusermount3", "-uzq", mountpoint]))
+
+    def _mount(self, name: str, mountpoint: Path | None, file: Path, *command: object) -> Contender:
         began = time.monotonic()
         process = self.start(*command)
-        self.callback(lambda: subprocess.call(["fusermount3", "-uzq", mountpoint]))
+        if mountpoint:
+            self._unmount_at_close(mountpoint)
         wait_until(lambda: file.exists() and file.stat().st_size > 0, name)
         return Contender(name, file, process.pid, time.monotonic() - began, file.stat().st_size)
 
@@ -145,9 +149,11 @@ class Arena(ExitStack):
     def qemu(self, port: int, name: str, program: Sequence[str]) -> Contender:
         file = self.place() / "file"
         file.touch()
+        # Only after it has ended, since a new qemu spins and complains when it loses its mount.
+        self._unmount_at_close(file)
         return self._mount(
             name,
-            file,
+            None,
             file,
             *program,
             "--blockdev",
