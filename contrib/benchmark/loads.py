@@ -66,6 +66,8 @@ def run_once(load: Load, contender: Contender, seconds: float) -> Figures:
             f"--iodepth={load.depth}",
             f"--numjobs={load.threads}",
             "--ioengine=psync" if load.threads > 1 else "--ioengine=libaio",
+            # Some peers finish a request while it is being submitted, so that time must count.
+            "--lat_percentiles=1",
             "--group_reporting",
             "--output-format=json",
         ],
@@ -75,7 +77,7 @@ def run_once(load: Load, contender: Contender, seconds: float) -> Figures:
     result = json.loads(output)["jobs"][0]["read" if "read" in load.pattern else "write"]
     return Figures(
         result["iops"],
-        result["clat_ns"]["percentile"]["99.000000"] / 1000,
+        result["lat_ns"]["percentile"]["99.000000"] / 1000,
         cpu * 1e6 / result["total_ios"],
     )
 
