@@ -79,6 +79,9 @@ header's version, and NVMEFUSE\_VERSION\_AT\_LEAST(_major_, _minor_) tests it.
 	flush or durable write fails with -EIO, once, and closing fails until they
 	have been written again. See *WHAT SUCCESS MEANS* in *nvmefuse*(1).
 
+	With the option exclusive, a write that is not durable may end before the
+	target has it, and one that then fails is such a loss.
+
 *nvmefuse_admin*()
 	Sends one admin command, as it is on the wire, and waits for its completion.
 

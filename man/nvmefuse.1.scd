@@ -271,9 +271,12 @@ ignored, with a note.
 	Never write.
 
 *--cache*
-	Use the page cache, whose readahead speeds up programs that read in small
-	steps, such as *cat*. Writes still return only once the target has them. The
-	cache lasts while the file is open, and does not see other hosts' writes.
+	Use the page cache, which serves repeated and small reads. It holds no write
+	back, lasts while the file is open, and does not see other hosts' writes.
+
+*--exclusive*
+	Your word that no other host or mount writes the namespaces meanwhile. It is
+	much faster across a network, also for *copy*. See *EXCLUSIVE USE*.
 
 *--truncate* mark|erase
 	With erase, truncating a file zeroes all of the namespace after the new end,
@@ -480,10 +483,16 @@ backslashes are written as \\xNN. In names, so are slashes and a leading dot.
 # HOW A FILE BEHAVES
 
 *read*, *write*
-	Any offset and length. A write returns only when the target has completed
-	it. A transfer is short only at the end of the file; a write beyond it gets
-	ENOSPC. A partial block is read, changed and written under a lock that
-	covers this mount, but not other hosts.
+	Any offset and length. Without *--exclusive*, a write returns only when the
+	target has completed it. A transfer is short only at the end of the file; a
+	write beyond it gets ENOSPC. A partial block is read, changed and written
+	under a lock that covers this mount, but not other hosts.
+
+	To a distant TCP target, a large write may go as several commands, which
+	saves a round trip. None cuts an atomic write unit that the target states.
+
+	*stat* suggests I/O of 1 MiB. A program that sizes its buffer by that, as
+	Python's *open* does, fetches as much for a few bytes unless told otherwise.
 
 *fsync*, *O_SYNC*, *O_DSYNC*
 	Flush, and Force Unit Access. See *WHAT SUCCESS MEANS*.
@@ -537,9 +546,10 @@ backslashes are written as \\xNN. In names, so are slashes and a leading dot.
 
 # WHAT SUCCESS MEANS
 
-A write that succeeds is with the target, perhaps in a volatile cache. *fsync*,
-*umount* and the end of *run* and *copy* succeed only if every earlier write is
-on the medium. *close* and a plain *sync*(1) promise nothing.
+A write that succeeds is with the target, perhaps in a volatile cache; with
+*--exclusive* it may still be on its way. *fsync*, *umount* and the end of *run*
+and *copy* succeed only if every earlier write is on the medium. *close* and a
+plain *sync*(1) do not promise that.
 
 - Every controller that took writes is flushed. Writes with O_SYNC or O_DSYNC
   have FUA, and since some targets ignore that, they are flushed again.
@@ -552,6 +562,26 @@ on the medium. *close* and a plain *sync*(1) promise nothing.
   name the ranges, and *umount* fails until they have been written again.
 - *umount* also fails if a namespace went away with unflushed writes, or if a
   lost write may still land.
+
+# EXCLUSIVE USE
+
+With *--exclusive*, all that success means still holds, and:
+
+- Runs of reads are read ahead, by a window that grows to 8 MiB. Random reads are
+  not. What nobody asks for is dropped within a few seconds.
+- A write returns before the target has it, and is sent at once. Small
+  neighbours are merged while an earlier one is on its way, and reads see them
+  all. Writes with O_SYNC or O_DSYNC wait as ever, and so does any write while
+  there is no path or no room.
+- A write that fails after it has returned is a loss, as above. *close* waits
+  for the file's writes, and on a handle that has written it gets EIO until the
+  loss is made good. Writes that are on their way when nvmefuse is killed are
+  gone.
+- A write that is lost with its connection is sent again at once, on any path.
+  Only a later write to its blocks waits for the old controller to end.
+
+If another host does write, reads may return old data, and its writes may be
+overwritten.
 
 # WHEN THINGS FAIL
 
@@ -570,9 +600,15 @@ A write that was in flight on a lost connection might still arrive. So it, and
 any write to the same blocks, waits until the old controller has surely ended:
 twice its keep-alive timeout, or three times if traffic keeps it alive, plus the
 time that it states for stopping commands (CQT). By default that is 15 seconds
-with Linux and 20 with SPDK. Reads and other writes go on at once. A killed
-nvmefuse sends nothing more, but the network may still hold its writes, so leave
-that much time before writing from a new mount.
+with Linux and 20 with SPDK, which rounds the timeout up to 10 seconds. *status*
+gives each path's figure, its reason, and what is left of a wait. Reads and other
+writes go on at once. A killed nvmefuse sends nothing more, but the network may
+still hold its writes, so leave that much time before writing from a new mount.
+
+Only the CQT remains if the same address gives us the lost controller's ID again,
+since that proves its end. Static controllers do so, and Linux often does. So two
+machines that take turns at one address need separate ranges of controller IDs,
+unless one is stopped before the other starts.
 
 A namespace is gone only when the target says so. If it cannot be identified
 after a reconnection, its I/O waits until it can. If a controller fails a command
@@ -593,6 +629,10 @@ The checksums of unflushed writes take at most 16 MiB for a mount, and reading
 back 4.2 MiB for a namespace while it lasts. A namespace is flushed in the
 background after 2 MiB of checksums or 1 GiB of data. If flushes are so slow
 that the 16 MiB run out, further writes count as lost should a controller be.
+
+With *--exclusive* a mount holds at most 32 MiB of data that is behind, in up to
+128 writes for each namespace, and 32 MiB that was read ahead. Each I/O thread
+keeps the buffers that it has just used for up to four seconds more.
 
 # FILES
 
