@@ -132,8 +132,11 @@ struct handle {
 	uint64_t failures_before; /* it was opened, of writes that were behind */
 };
 
-/* A request is read so that a write's data, which follows its headers, starts on a page. */
-#define INBOX_DATA (4 * KIB)
+/*
+ * Where a write's data starts: on a cache line, but not on a page. A PDU's header would then put
+ * the socket's copy 24 bytes further into its page, and AMD processors copy that ten times slower.
+ */
+#define INBOX_DATA (4 * KIB - 64)
 #define INBOX_HEADER (INBOX_DATA - sizeof(struct fuse_in_header) - sizeof(struct fuse_write_in))
 #define INBOX_SIZE (INBOX_DATA + MAX_REQUEST_DATA)
 
