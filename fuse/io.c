@@ -124,6 +124,19 @@ static int submit_write(struct request *request, bool extends)
 	return mark_submit_write(request, extends);
 }
 
+/* Once for each failure, since qemu-img and others neither sync nor look at what close() says. */
+static bool tells_of_failure_behind(const struct request *request)
+{
+	struct handle *handle = request->handle;
+	uint64_t failures = host_ns_failures_behind(request->block.ns);
+
+	if (failures == handle->failures_told || !handle->has_written || request->for_pages ||
+	    request->block.durable)
+		return false;
+	return atomic_exchange(&handle->failures_told, failures) != failures &&
+	       host_ns_has_losses(request->block.ns);
+}
+
 void serve_write(struct channel *channel, const struct fuse_in_header *header)
 {
 	const struct fuse_write_in *in = (const void *)(header + 1);
@@ -141,7 +154,9 @@ void serve_write(struct channel *channel, const struct fuse_in_header *header)
 	block->durable = in->flags & O_DSYNC;
 	if (request->for_pages)
 		request_hold_pages(request);
-	if (block->length) {
+	if (tells_of_failure_behind(request)) {
+		rc = -EIO;
+	} else if (block->length) {
 		block->data = request_keep_data(request, in + 1, block->length);
 		rc = block->data ? submit_write(request, true) : -ENOMEM;
 	} else {

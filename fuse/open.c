@@ -86,6 +86,7 @@ static int open_device(struct channel *channel, struct device *device, uint32_t 
 	handle->device = device;
 	handle->losses_seen = host_ns_losses_reported(device->ns);
 	handle->failures_before = host_ns_failures_behind(device->ns);
+	handle->failures_told = handle->failures_before;
 	handle->opener = opener;
 	handle->access = access;
 	fs->open_count++;

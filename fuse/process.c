@@ -109,6 +109,8 @@ static enum pending_signal thread_pending_signal(uint32_t thread)
 	caught = number_at(&status, "\nSigCgt:", 16);
 	if (pending & (ASKS_FOR_END | ~(caught | HARMLESS)))
 		return PENDING_END;
+	if (!strstr(status.text, "\nVmSize:") && !pending)
+		return PENDING_EXIT;
 	return pending & caught ? PENDING_NOTICE : PENDING_NOTHING;
 }
 

@@ -15,7 +15,8 @@ enum pending_signal {
 	PENDING_UNKNOWN,
 	PENDING_NOTHING,
 	PENDING_NOTICE, /* it has a handler, and the program will go on */
-	PENDING_END	/* it kills the program, or asks it to end */
+	PENDING_END,	/* it kills the program, or asks it to end */
+	PENDING_EXIT	/* none, and none can come: the program has ended but for its files */
 };
 
 struct process_ops {

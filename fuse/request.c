@@ -128,9 +128,15 @@ void request_release_pages(struct request *request)
 int request_with_losses(struct request *request, int result)
 {
 	struct handle *handle = request->handle;
+	uint64_t failures;
 
-	return handle ? host_result_with_losses(&request->block, result, &handle->losses_seen)
-		      : result;
+	if (!handle)
+		return result;
+	failures = host_ns_failures_behind(request->block.ns);
+	if (host_result_with_losses(&request->block, result, &handle->losses_seen) == result)
+		return result;
+	handle->failures_told = failures;
+	return -EIO;
 }
 
 bool request_await_release(struct request *request)

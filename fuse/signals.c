@@ -35,6 +35,8 @@ static bool caller_wants_out(const struct request *request, struct sightings *si
 	switch (look_at(sightings, request->caller)) {
 	case PENDING_END:
 		return true;
+	case PENDING_EXIT:
+		return request->opcode == FUSE_FLUSH;
 	case PENDING_NOTICE:
 		return request->interrupted && !request->for_pages;
 	case PENDING_UNKNOWN:

@@ -129,7 +129,8 @@ struct handle {
 	atomic_bool has_written;
 	atomic_bool gap_failed;
 	_Atomic uint64_t losses_seen;
-	uint64_t failures_before; /* it was opened, of writes that were behind */
+	uint64_t failures_before;	/* it was opened, of writes that were behind */
+	_Atomic uint64_t failures_told; /* the same, when a call last failed for them */
 };
 
 /*

@@ -493,6 +493,7 @@ backslashes are written as \\xNN. In names, so are slashes and a leading dot.
 
 	*stat* suggests I/O of 1 MiB. A program that sizes its buffer by that, as
 	Python's *open* does, fetches as much for a few bytes unless told otherwise.
+	*shred* rounds the file's size up to it, and fails at the end; use *shred -x*.
 
 *fsync*, *O_SYNC*, *O_DSYNC*
 	Flush, and Force Unit Access. See *WHAT SUCCESS MEANS*.
@@ -533,7 +534,7 @@ backslashes are written as \\xNN. In names, so are slashes and a leading dot.
 	it needs 128 MiB beyond the image, and zeroes them.
 
 *mmap*
-	A shared mapping needs *--cache*, or Linux 6.6. *close* does not wait for
+	A shared mapping needs *--cache*, or Linux 6.6. *close* need not wait for
 	its pages; *msync* does. *nvmefuse umount*, the end of *run* and a signal
 	have them written out, and fail if any page could not be, then or earlier.
 	*umount*(8) may cut them off, which the log then says; with *--cache* it says
@@ -570,13 +571,16 @@ With *--exclusive*, all that success means still holds, and:
 - Runs of reads are read ahead, by a window that grows to 8 MiB. Random reads are
   not. What nobody asks for is dropped within a few seconds.
 - A write returns before the target has it, and is sent at once. Small
-  neighbours are merged while an earlier one is on its way, and reads see them
-  all. Writes with O_SYNC or O_DSYNC wait as ever, and so does any write while
-  there is no path or no room.
-- A write that fails after it has returned is a loss, as above. *close* waits
-  for the file's writes, and on a handle that has written it gets EIO until the
-  loss is made good. Writes that are on their way when nvmefuse is killed are
-  gone.
+  neighbours are merged while an earlier one is on its way, unless they would
+  have been atomic, and reads see them all. Writes with O_SYNC or O_DSYNC wait as
+  ever, and so does any write while there is no path or no room.
+- A write that fails after it has returned is a loss, as above, until it has been
+  written again and an *fsync* has told of it. On a handle that has written, the
+  next write gets EIO, and so does *close* until the loss is made good. *close*
+  waits for the file's writes, but only for a second if its program is exiting.
+- So a program that neither syncs nor checks *close* can miss the failure of its
+  last writes. Give *qemu-img* *-t writeback*, or check the status of *umount*.
+- Writes that are on their way when nvmefuse is killed are gone.
 - A write that is lost with its connection is sent again at once, on any path.
   Only a later write to its blocks waits for the old controller to end.
 

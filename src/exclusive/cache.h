@@ -42,6 +42,7 @@ struct ns_cache {
 	unsigned durable_writes;
 
 	struct list chunks;
+	uint64_t resizings; /* the namespace's, when they were read */
 	struct read_stream streams[MAX_STREAMS];
 };
 

@@ -232,6 +232,10 @@ int exclusive_submit(struct exclusive *exclusive, struct worker *worker,
 		return -ENOMEM;
 	request->own.worker = worker;
 	pthread_mutex_lock(&cache->mutex);
+	if (cache->resizings != request->ns->resizings) {
+		cache->resizings = request->ns->resizings;
+		read_ahead_drop(cache, worker, (struct extent){ 0, UINT64_MAX });
+	}
 	if (request->op == BLOCK_READ)
 		rc = start_read(cache, request);
 	else if (request->op == BLOCK_WRITE)

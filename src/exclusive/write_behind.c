@@ -155,10 +155,18 @@ static const struct write_behind *latest_of(const struct ns_cache *cache)
 	return container_of(cache->writes.prev, struct write_behind, link);
 }
 
+/* As part of a larger command it would be atomic no more. */
+static bool is_atomic(const struct block_request *request)
+{
+	const struct ns *ns = request->ns;
+
+	return request->length > ns->identity.block_size && request->length <= ns->atomic_size;
+}
+
 static bool follows_latest(const struct ns_cache *cache, const struct block_request *request)
 {
 	return !list_empty(&cache->writes) && request->length <= LARGEST_NEIGHBOUR &&
-	       latest_of(cache)->ended == NEVER &&
+	       !is_atomic(request) && latest_of(cache)->ended == NEVER &&
 	       request_extent(&latest_of(cache)->request).end == request->offset;
 }
 

@@ -171,6 +171,7 @@ static int update(struct ns *ns, const struct ns_info *info)
 	ns->shared = info->shared;
 	ns->has_descriptors = info->has_descriptors;
 	ns->atomic_blocks = MAX(ns->atomic_blocks, info->atomic_blocks);
+	ns->resizings += ns->size != info->size;
 	ns->size = info->size;
 	ns->read_only = read_only;
 	ns->deallocates = info->deallocates_to_zeros;

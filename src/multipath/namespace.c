@@ -77,6 +77,7 @@ static void publish_capsule_plan(struct ns *ns)
 		limits.queue_depth = MIN(limits.queue_depth, ctrl->queue_size - 1);
 	}
 	limits.atomic_unit = MAX(limits.atomic_unit, 1) * ns->identity.block_size;
+	ns->atomic_size = limits.atomic_unit;
 	plan = capsule_plan(&limits);
 	ns->capsule_size = plan.size;
 	ns->max_capsules = plan.count;

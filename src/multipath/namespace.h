@@ -51,6 +51,8 @@ struct ns {
 	_Atomic uint32_t max_zeroes;   /* bytes in one Write Zeroes, or 0 */
 	_Atomic uint32_t capsule_size; /* bytes, in whole atomic units; see capsule_plan() */
 	_Atomic uint32_t max_capsules;
+	_Atomic uint64_t atomic_size; /* of the largest write that may be atomic in any way */
+	_Atomic uint64_t resizings;
 	atomic_bool read_only;
 	atomic_bool deallocates;
 

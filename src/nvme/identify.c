@@ -116,6 +116,14 @@ static const char *parse_format(const struct id_ns *id, struct ns_info *info)
 	return format->ms ? "its blocks carry metadata" : NULL;
 }
 
+/* Units that do not start at block 0 are too rare to follow, so no write of theirs is cut. */
+static uint32_t atomic_blocks_of(const struct id_ns *id)
+{
+	if (!(id->nsfeat & NSFEAT_ATOMICS))
+		return 1;
+	return (id->nabo ? UINT16_MAX : MAX(le16toh(id->nawun), le16toh(id->nawupf))) + 1U;
+}
+
 void parse_id_ns(const struct id_ns *id, const uint8_t *descriptors, struct ns_info *info)
 {
 	uint8_t csi = CSI_NVM;
@@ -125,9 +133,7 @@ void parse_id_ns(const struct id_ns *id, const uint8_t *descriptors, struct ns_i
 		.has_descriptors = descriptors[1],
 		.shared = id->nmic & NMIC_SHARED,
 		.ana_group = le32toh(id->anagrpid),
-		.atomic_blocks = id->nsfeat & NSFEAT_ATOMICS
-					 ? MAX(le16toh(id->nawun), le16toh(id->nawupf)) + 1U
-					 : 1,
+		.atomic_blocks = atomic_blocks_of(id),
 		.write_protected = id->nsattr & NSATTR_WRITE_PROTECTED,
 		.deallocates_to_zeros = (id->dlfeat & DLFEAT_READ_MASK) == DLFEAT_READS_ZEROS &&
 					(id->dlfeat & DLFEAT_WRITE_ZEROES),

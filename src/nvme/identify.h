@@ -151,7 +151,9 @@ struct id_ns {
 	uint8_t dlfeat;
 	le16 nawun; /* 0-based, as is the next; 0 means the controller's */
 	le16 nawupf;
-	uint8_t unused38[54];
+	uint8_t unused38[4];
+	le16 nabo;
+	uint8_t unused44[48];
 	le32 anagrpid;
 	uint8_t unused96[3];
 	uint8_t nsattr;

@@ -3,17 +3,18 @@ import errno
 import os
 import random
 import signal
+import sys
 import time
 
 import pytest
 
 from support import wire
-from support.controller import DNR, Namespace, io
+from support.controller import DNR, NAMESPACES_CHANGED, Namespace, io
 from support.product import KIB, MIB, errno_of, in_background, wait_for
 from support.programs import dd, ends, stalled
 
 A, B = b"A" * 4096, b"B" * 4096
-WRITE_FAULT = 0x280
+WRITE_FAULT, CAPACITY_EXCEEDED = 0x280, 0x81
 
 
 @pytest.fixture
@@ -71,8 +72,9 @@ def test_a_bad_block_ahead_fails_only_its_own_read(mount, port):
     assert failed == [40 * KIB]
 
 
-def test_writes_return_first_and_are_merged_and_read(mount, port, subsystem):
-    fd = mount.open()
+def test_writes_return_first_and_are_merged_and_read(product, new_port, subsystem):
+    port = new_port(fields=[(526, "HH", 0, 0)])
+    fd = product.mount(port.target, "--exclusive").open()
     content = random.Random(3).randbytes(100 * 1000)
     with stalled(port, wire.WRITE):
         for offset in range(0, len(content), 1000):
@@ -180,3 +182,56 @@ def test_verified_io(product, options):
     assert mount.file.read_bytes()[: len(expected)] == expected
     mount.umount()
     assert disk.read_bytes()[: len(expected)] == expected
+
+
+def test_the_next_write_hears_of_a_failure_once(mount, port):
+    fd = fail_behind(mount, port)
+    assert errno_of(os.close, os.dup(fd)) == errno.EIO
+    assert [errno_of(os.pwrite, fd, B, 0) for _ in range(2)] == [errno.EIO, 0]
+    assert errno_of(os.fsync, fd) == errno.EIO
+    errno_of(os.close, fd)
+
+
+@pytest.mark.parametrize("form", ["raw", "qcow2"])
+def test_qemu_img_hears_of_a_full_target(product, port, subsystem, form):
+    """It neither syncs nor looks at what close returns."""
+    source = product.scratch("source")
+    source.write_bytes(random.Random(5).randbytes(MIB) * 80)
+    subsystem.namespaces[1] = Namespace(size=128 * MIB)
+    mount = product.mount(port.target, "--exclusive")
+
+    def refuse(command):
+        if command.is_io(wire.WRITE) and command.lba * 512 >= MIB:
+            return command.complete(CAPACITY_EXCEEDED | DNR) or True
+
+    port.on_command = refuse
+    assert product.spawn("qemu-img", "convert", "-O", form, source, mount.file).wait() == 1
+
+
+def test_a_program_that_exits_does_not_wait_for_good(product, mount, port):
+    """No signal reaches it any more."""
+    script = "import os, sys; os.pwrite(os.open(sys.argv[1], os.O_RDWR), bytes(512), 0)"
+    with stalled(port, wire.WRITE):
+        assert ends(product.spawn(sys.executable, "-c", script, mount.file))
+
+
+def test_atomic_writes_are_not_merged(product, new_port):
+    port = new_port(fields=[(526, "HH", 31, 31)])
+    fd = product.mount(port.target, "--exclusive").open()
+    with stalled(port, wire.WRITE):
+        for page in range(8):
+            os.pwrite(fd, 4 * A, page * 16 * KIB)
+    os.fsync(fd)
+    assert [write.blocks for write in port.seen(wire.WRITE)] == [32] * 8
+
+
+def test_what_was_read_ahead_does_not_outlast_a_shrinking(mount, port, subsystem):
+    fd = mount.open()
+    for offset in range(0, 2 * MIB, 64 * KIB):
+        os.pread(fd, 64 * KIB, offset)
+    wait_for(lambda: bytes_read(port) > 3 * MIB + 64 * KIB)
+    for size in (3 * MIB, 8 * MIB):
+        subsystem.data[3 * MIB :] = bytes(size - 3 * MIB)
+        port.notify(NAMESPACES_CHANGED)
+        wait_for(lambda: os.fstat(fd).st_size == size)
+    assert os.pread(fd, 4096, 3 * MIB) == bytes(4096)

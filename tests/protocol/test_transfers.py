@@ -2,12 +2,13 @@
 import os
 import random
 import socket
+import subprocess
 import time
 
 import pytest
 
 from support import wire
-from support.controller import io
+from support.controller import Namespace, io
 from support.product import KIB, MIB, in_background, wait_for
 
 MANNERS = {
@@ -138,3 +139,20 @@ def test_a_wrong_data_digest_costs_a_retry_and_not_the_connection(product, port,
     port.once(io(wire.READ), corrupt)
     assert os.pread(mount.open(), 1024, 0) == b"\xee" * 1024
     assert (mount.paths()[0]["retries"], mount.paths()[0]["reconnects"]) == (1, 0)
+
+
+@pytest.mark.parametrize("boundary_offset, commands", [(0, 4), (8, 1)])
+def test_capsules_cut_no_atomic_unit(product, new_port, subsystem, boundary_offset, commands):
+    atomics = [(24, "B", 2), (34, "HHHHHH", 31, 31, 0, 31, boundary_offset, 31)]
+    subsystem.namespaces[1] = Namespace(fields=atomics)
+    port = new_port(fields=[(526, "HH", 0, 0)], capsule_data=16 * KIB)
+    port.on_command = lambda command: time.sleep(0.002)
+    os.pwrite(product.mount(port.target).open(), b"A" * 64 * KIB, boundary_offset * 512)
+    assert len(port.seen(wire.WRITE)) == commands
+
+
+def test_cat_reads_a_mebibyte_at_a_time(product, port, subsystem):
+    mount = product.mount(port.target)
+    assert mount.file.stat().st_blksize == MIB
+    assert subprocess.check_output(["cat", mount.file]) == subsystem.data
+    assert min(read.length for read in port.seen(wire.READ)) > 128 * KIB

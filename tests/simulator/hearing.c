@@ -22,7 +22,8 @@ static bool has_cause(const struct program *program, int error)
 		return program->signal != PENDING_NOTHING;
 	if (error == -ENOSYS)
 		return program->action == ACTION_CLOSE && !plan.options.exclusive;
-	if (error == -EIO && program->action == ACTION_CLOSE && file->loss_named > program->opened)
+	if (error == -EIO && file->loss_named > program->opened && plan.options.exclusive &&
+	    (program->action == ACTION_CLOSE || program->action == ACTION_WRITE))
 		return true;
 	if (error == -EIO && program->gap_failed && program->action != ACTION_READ)
 		return true;

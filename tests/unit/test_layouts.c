@@ -76,6 +76,7 @@ Test(layouts, identify_namespace)
 	NS(dlfeat);
 	NS(nawun);
 	NS(nawupf);
+	NS(nabo);
 	NS(anagrpid);
 	NS(nsattr);
 	NS(nguid);
