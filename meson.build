@@ -41,6 +41,7 @@ json_c = dependency('json-c', version: '>= 0.14')
 # [folder, folders that it uses, outside libraries]
 layers = [
   ['src/util', [], [threads]],
+  ['src/kept', ['util'], [xxhash]],
   ['src/nvme', ['util'], [dependency('libisal')]],
   ['src/auth', ['nvme'], [openssl]],
   ['src/loop', ['util'], [openssl, dependency('liburing', version: '>= 2.3')]],
@@ -48,9 +49,9 @@ layers = [
   ['src/options', ['auth', 'loop'], [dependency('uuid')]],
   ['src/config', ['options'], [json_c]],
   ['transport', ['options', 'trace'], rdma_dependencies],
-  ['src/runtime', ['options'], []],
+  ['src/runtime', ['options', 'kept'], []],
   ['src/ctrl', ['runtime', 'transport'], []],
-  ['src/unflushed', ['util'], [xxhash]],
+  ['src/unflushed', ['kept'], []],
   ['src/multipath', ['ctrl', 'unflushed'], []],
   ['src/discovery', ['multipath'], []],
   ['src/block', ['multipath'], []],

@@ -1,0 +1,6 @@
+sources += {
+  'kept': files(
+    'stock.c',
+    'kept.c',
+  ),
+}
