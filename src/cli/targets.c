@@ -26,8 +26,10 @@ static int copy_configured(struct arguments *arguments, struct target **targets,
 	*targets = calloc(arguments->setup.count, sizeof(**targets));
 	if (!*targets)
 		return usage_error(arguments->command, "there are too many TARGETs");
-	list_for_each(entry, &arguments->setup.entries, struct setup_entry, link)
+	list_for_each(entry, &arguments->setup.entries, struct setup_entry, link) {
+		entry->options.entry = (unsigned)*count + 1;
 		(*targets)[(*count)++] = entry->target;
+	}
 	return 0;
 }
 

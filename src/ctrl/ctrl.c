@@ -317,7 +317,8 @@ bool ctrl_is_scanning(const struct ctrl *ctrl)
 
 const char *ctrl_state_name(const struct ctrl *ctrl)
 {
-	if (ctrl->state == CTRL_CONNECTING)
+	/* A successor shows its paths a moment before it starts them. */
+	if (ctrl->state == CTRL_CONNECTING || (ctrl->state == CTRL_GIVEN_UP && !ctrl->attempted))
 		return ctrl->associations ? "reconnecting" : "connecting";
 	return ctrl->state == CTRL_LIVE ? "live" : "failed";
 }

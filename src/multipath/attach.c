@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "multipath/flush.h"
+#include "multipath/keep.h"
 #include "multipath/read_back.h"
 #include "multipath/unflushed.h"
 
@@ -57,6 +58,7 @@ static void retire(struct ns *ns, enum ns_state state)
 
 	ns->state = state;
 	ns->attached = 0;
+	ns_keep(ns);
 	ns_publish(ns);
 	ns_doubt(ns, ALL_PATHS);
 	subsystem_suspect(ns->subsystem, ns->disputed);
@@ -69,8 +71,8 @@ static void retire(struct ns *ns, enum ns_state state)
 	ns_announce(ns, NS_REMOVED);
 }
 
-/* Returns the place in the table for a new namespace, or NULL without memory. */
-static struct ns **make_place(struct subsystem *subsystem, uint32_t nsid)
+/* Puts a new namespace in the table. False without memory. */
+static bool make_place(struct subsystem *subsystem, uint32_t nsid, struct ns *ns)
 {
 	size_t count = subsystem->namespace_count;
 	size_t at = ns_position(subsystem, nsid);
@@ -79,12 +81,13 @@ static struct ns **make_place(struct subsystem *subsystem, uint32_t nsid)
 	if (powerof2(count)) {
 		table = reallocarray(table, MAX(2 * count, 1), sizeof(struct ns *));
 		if (!table)
-			return NULL;
+			return false;
 		subsystem->namespaces = table;
 	}
 	memmove(table + at + 1, table + at, (count - at) * sizeof(struct ns *));
 	subsystem->namespace_count++;
-	return table + at;
+	table[at] = ns;
+	return true;
 }
 
 /* A disk that is back after another has had its NSID gets a new file, but no clean slate. */
@@ -100,41 +103,66 @@ static void inherit_losses(struct ns *ns)
 	}
 }
 
-static struct ns *create(struct path *path, uint32_t nsid, const struct ns_info *info,
-			 struct ns *predecessor)
+/* Ghost writes go by NSID, so all that have had one share a lock. */
+static struct range_lock *lock_for(struct ns *ns, const struct ns *predecessor)
 {
-	struct subsystem *subsystem = path->subsystem;
-	struct ns *ns = calloc(1, sizeof(*ns));
-	struct ns **place;
+	const struct ns *earlier = predecessor ? predecessor : ns->subsystem->replaced;
 
-	if (!ns)
-		return NULL;
-	place = predecessor ? &subsystem->namespaces[ns_position(subsystem, nsid)]
-			    : make_place(subsystem, nsid);
-	if (!place) {
+	while (earlier && earlier->nsid != ns->nsid)
+		earlier = earlier->next_replaced;
+	return earlier ? earlier->write_lock : &ns->own_lock;
+}
+
+static void list_as_replaced(struct ns *ns)
+{
+	ns->next_replaced = ns->subsystem->replaced;
+	ns->subsystem->replaced = ns;
+}
+
+struct ns *ns_create(struct subsystem *subsystem, uint32_t nsid, const struct ns_identity *identity,
+		     bool is_replaced)
+{
+	struct ns *predecessor = ns_find(subsystem, nsid);
+	struct ns *ns = calloc(1, sizeof(*ns));
+
+	if (!ns || (!predecessor && !is_replaced && !make_place(subsystem, nsid, ns))) {
 		free(ns);
 		return NULL;
 	}
-	*place = ns;
 	ns->subsystem = subsystem;
 	ns->nsid = nsid;
-	ns->identity = info->identity;
-	ns->unusable = info->unusable;
+	ns->identity = *identity;
 	ns->state = NS_ABSENT;
 	ns->fail_at = NEVER;
-	memcpy(ns->serial, path->ctrl.association.info.serial, sizeof(ns->serial));
 	write_log_init(&ns->log, ns->identity.block_size, &subsystem->topology->log_memory);
 	losses_init(&ns->losses);
 	ns_flush_init(ns);
 	ns_read_back_init(ns);
 	range_lock_init(&ns->own_lock);
-	ns->write_lock = predecessor ? predecessor->write_lock : &ns->own_lock;
-	if (predecessor) {
+	ns->write_lock = lock_for(ns, predecessor);
+	if (is_replaced) {
+		list_as_replaced(ns);
+	} else if (predecessor) {
+		subsystem->namespaces[ns_position(subsystem, nsid)] = ns;
 		retire(predecessor, NS_STALE);
-		predecessor->next_replaced = subsystem->replaced;
-		subsystem->replaced = predecessor;
-		inherit_losses(ns);
+		list_as_replaced(predecessor);
 	}
+	return ns;
+}
+
+static struct ns *create(struct path *path, uint32_t nsid, const struct ns_info *info)
+{
+	struct ns *ns = ns_create(path->subsystem, nsid, &info->identity, false);
+
+	if (!ns)
+		return NULL;
+	ns->unusable = info->unusable;
+	ns->home = path;
+	memcpy(ns->serial, path->ctrl.association.info.serial, sizeof(ns->serial));
+	if (!ns->unusable)
+		ns_use_record(ns, kept_prepare(path->ctrl.runtime->kept, KEPT_NAMESPACES, 1));
+	inherit_losses(ns);
+	ns_keep(ns);
 	return ns;
 }
 
@@ -143,6 +171,7 @@ static void leave(struct ns *ns, uint64_t bit)
 	if (!(ns->attached & bit))
 		return;
 	ns->attached &= ~bit;
+	ns_keep(ns);
 	ns_doubt(ns, bit);
 }
 
@@ -167,6 +196,7 @@ static int update(struct ns *ns, const struct ns_info *info)
 {
 	bool read_only = info->write_protected || ns->subsystem->runtime->options.read_only;
 	bool changed = ns->size != info->size || ns->read_only != read_only;
+	bool is_new = ns->state != NS_PRESENT;
 
 	ns->shared = info->shared;
 	ns->has_descriptors = info->has_descriptors;
@@ -175,9 +205,11 @@ static int update(struct ns *ns, const struct ns_info *info)
 	ns->size = info->size;
 	ns->read_only = read_only;
 	ns->deallocates = info->deallocates_to_zeros;
-	if (ns->state != NS_PRESENT) {
+	if (is_new)
 		ns->fail_at = NEVER;
-		ns->state = NS_PRESENT;
+	ns->state = NS_PRESENT;
+	ns_keep(ns);
+	if (is_new) {
 		ns_publish(ns);
 		log_change(ns, LOG_NOTICE, "has been added");
 		return ns_announce(ns, NS_ADDED);
@@ -216,7 +248,7 @@ int ns_attach(struct path *path, uint32_t nsid, const struct ns_info *info)
 			return 0;
 		}
 		outvoted = ns && !path->subsystem->runtime->connected ? ns->attached & ~bit : 0;
-		ns = create(path, nsid, info, ns);
+		ns = create(path, nsid, info);
 		if (!ns)
 			return -ENOMEM;
 		for_each_path(index, outvoted)

@@ -26,20 +26,31 @@ uint64_t ghost_end(struct ghost *ghost, const struct subsystem *subsystem)
 
 void ghosts_path_is_live(struct path *path)
 {
-	path->ghosts.inherited_until = path->ghosts.until;
-	path->ghosts.lost.is_known = false;
-}
-
-void ghosts_path_is_lost(struct path *path)
-{
 	const struct association *association = &path->ctrl.association;
 	struct path_ghosts *ghosts = &path->ghosts;
 
-	ghosts->lost.is_known = true;
-	ghosts->lost.cntlid = association->cntlid;
-	ghosts->lost.endpoint = association->queue.connection.config.endpoint;
-	ghosts->lost.quiesce_time = association->info.quiesce_time;
-	memcpy(ghosts->lost.serial, association->info.serial, sizeof(ghosts->lost.serial));
+	ghosts->inherited_until = ghosts->until;
+	ghosts->is_lost = false;
+	ghosts->latest.cntlid = association->cntlid;
+	ghosts->latest.endpoint = association->queue.connection.config.endpoint;
+	ghosts->latest.ghost_time = ghost_time(&association->info, association->keep_alive);
+	ghosts->latest.quiesce_time = association->info.quiesce_time;
+	memcpy(ghosts->latest.serial, association->info.serial, sizeof(ghosts->latest.serial));
+}
+
+struct ghost ghost_of_dead_server(struct subsystem *subsystem, uint64_t death)
+{
+	struct ghost ghost = { 0 };
+
+	for (unsigned i = 0; i < subsystem->path_count; i++) {
+		struct path_ghosts *ghosts = &subsystem->paths[i]->ghosts;
+
+		if (!ghosts->is_lost)
+			continue;
+		ghosts->until = MAX(ghosts->inherited_until, death + ghosts->latest.ghost_time);
+		ghost_merge(&ghost, &(struct ghost){ ghosts->until, PATH_BIT(i) });
+	}
+	return ghost;
 }
 
 /*
@@ -52,9 +63,9 @@ static bool succeeds_lost_one(const struct path *path)
 	const struct endpoint *endpoint = &association->queue.connection.config.endpoint;
 	const struct path_ghosts *ghosts = &path->ghosts;
 
-	return ghosts->lost.is_known && association->cntlid == ghosts->lost.cntlid &&
-	       strcmp(association->info.serial, ghosts->lost.serial) == 0 &&
-	       memcmp(&endpoint->storage, &ghosts->lost.endpoint.storage, endpoint->length) == 0;
+	return ghosts->is_lost && association->cntlid == ghosts->latest.cntlid &&
+	       strcmp(association->info.serial, ghosts->latest.serial) == 0 &&
+	       memcmp(&endpoint->storage, &ghosts->latest.endpoint.storage, endpoint->length) == 0;
 }
 
 /* No worker can note a ghost meanwhile, since the path is not live. */
@@ -63,13 +74,13 @@ void ghosts_meet_successor(struct path *path)
 	struct runtime *runtime = path->ctrl.runtime;
 	struct path_ghosts *ghosts = &path->ghosts;
 	uint64_t until =
-		MAX(ghosts->inherited_until, runtime->world->now() + ghosts->lost.quiesce_time);
+		MAX(ghosts->inherited_until, runtime->world->now() + ghosts->latest.quiesce_time);
 
 	if (!succeeds_lost_one(path) || until >= ghosts->until)
 		return;
 	ghosts->until = until;
 	runtime_log(runtime, LOG_NOTICE,
 		    "%s: controller %u is ours anew, so its lost writes need not be waited out",
-		    path->ctrl.name.string, ghosts->lost.cntlid);
+		    path->ctrl.name.string, ghosts->latest.cntlid);
 	runtime_kick(runtime);
 }

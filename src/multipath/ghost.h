@@ -19,13 +19,14 @@ struct path_ghosts {
 
 	/* The control thread's. */
 	uint64_t inherited_until; /* of the controllers before the latest that has been live */
+	bool is_lost;		  /* that latest one */
 	struct {
-		bool is_known;
 		uint16_t cntlid;
 		struct endpoint endpoint;
 		char serial[21];
+		uint64_t ghost_time;
 		uint64_t quiesce_time;
-	} lost;
+	} latest;
 };
 
 /* On a worker, once the connection that had the write is closed. */
@@ -40,7 +41,9 @@ static inline void ghost_merge(struct ghost *ghost, const struct ghost *other)
 	ghost->paths |= other->paths;
 }
 
-/* On the control thread: the path's controller is live, is lost, or has a successor. */
+/* On the control thread: the path's controller is live, or has a successor. */
 void ghosts_path_is_live(struct path *path);
-void ghosts_path_is_lost(struct path *path);
 void ghosts_meet_successor(struct path *path);
+
+/* Before any path has started: the ghost of whatever a server that is dead by @death had sent. */
+struct ghost ghost_of_dead_server(struct subsystem *subsystem, uint64_t death);

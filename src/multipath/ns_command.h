@@ -5,6 +5,7 @@
 #include "multipath/ghost.h"
 #include "util/extent.h"
 
+struct kept_blame;
 struct ns;
 struct worker;
 
@@ -21,6 +22,7 @@ struct ns_command {
 	uint64_t checksum_before;
 	struct extent changed;	      /* with those two: the part */
 	const atomic_bool *cancelled; /* optional; looked at while the command waits */
+	struct kept_blame *blame; /* optional; at work while the command is with a queue */
 	void (*done)(struct ns_command *command);
 
 	/* For done(). */

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "multipath/keep.h"
 #include "multipath/scan.h"
 #include "multipath/unflushed.h"
 
@@ -61,6 +62,9 @@ static void on_state_changed(struct ctrl *ctrl)
 	subsystem->live = (subsystem->live & ~bit) | (ctrl->state == CTRL_LIVE ? bit : 0);
 	subsystem->given_up =
 		(subsystem->given_up & ~bit) | (ctrl->state == CTRL_GIVEN_UP ? bit : 0);
+	/* One that is given up because we leave is as good as ever for a successor. */
+	if (!ctrl->runtime->stopping || ctrl->state == CTRL_LIVE)
+		path_keep(path_of(ctrl));
 	publish(subsystem);
 	/* A path that disagreed with this one about a namespace may now have its way. */
 	if (ctrl->state == CTRL_GIVEN_UP)
@@ -72,12 +76,13 @@ static void on_lost(struct ctrl *ctrl)
 	struct subsystem *subsystem = path_of(ctrl)->subsystem;
 	bool held = false;
 
-	ghosts_path_is_lost(path_of(ctrl));
+	path_of(ctrl)->ghosts.is_lost = true;
 	for (size_t i = 0; i < subsystem->namespace_count; i++)
 		held |= ns_doubt(subsystem->namespaces[i], PATH_BIT(path_of(ctrl)->index));
 	if (!held || ctrl->runtime->aborting)
 		return;
 	subsystem->possible_losses++;
+	subsystem_keep(subsystem);
 	runtime_log(ctrl->runtime, LOG_WARNING,
 		    "%s was lost while it held unflushed writes to %s; they will be read back",
 		    ctrl->name.string, subsystem->name.string);

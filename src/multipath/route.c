@@ -129,6 +129,7 @@ static void on_command_ended(struct command *sent, enum outcome outcome)
 	struct ns_command *command = container_of(sent, struct ns_command, command);
 	bool answered = outcome == OUTCOME_ANSWERED;
 	bool succeeded = answered && status_code(command_status(sent)) == SC_SUCCESS;
+	struct kept_blame *blame = command->blame;
 
 	command->status = answered ? command_status(sent) : 0;
 	if (is_write(command) && outcome != OUTCOME_UNSENT)
@@ -142,6 +143,8 @@ static void on_command_ended(struct command *sent, enum outcome outcome)
 		count_success(command);
 		finish(command, 0);
 	}
+	if (blame)
+		blame->at_work--;
 }
 
 static void send_down(struct ns_command *command)
@@ -169,6 +172,11 @@ static void send_down(struct ns_command *command)
 	command->command.timeout = command->worker->runtime->options.io_timeout;
 	command->command.done = on_command_ended;
 	io_queue->last_turn = ++command->worker->turn;
+	if (command->blame)
+		command->blame->at_work++;
+	/* Should we die, its second try would read what the first has left, and seem to keep a loss. */
+	if (command->is_merged && ns->kept)
+		ns_log_write(command, false);
 	queue_submit(&io_queue->queue, &command->command);
 }
 

@@ -24,6 +24,9 @@ struct topology {
 	_Atomic size_t log_memory;   /* of all the namespaces' write logs */
 	struct loop_task flush_task; /* flushes every namespace in the background */
 
+	struct ns **restored; /* by their records in the kept state */
+	uint32_t restored_count;
+
 	/* What an abort has left behind. */
 	_Atomic uint64_t aborted_writes;
 	_Atomic uint64_t ghosts_until; /* a lost write may land as late as this */
@@ -37,6 +40,7 @@ struct path {
 	struct error scan_error; /* of a namespace that the latest scan could not identify */
 	uint64_t rescan_pause;
 	struct path_ghosts ghosts;
+	struct kept_path *kept; /* or NULL */
 };
 
 struct subsystem {
@@ -61,6 +65,7 @@ struct subsystem {
 	size_t wanted_count;
 
 	uint64_t possible_losses; /* times that a path was lost while it held unflushed writes */
+	struct kept_subsystem *kept; /* or NULL */
 };
 
 #define for_each_subsystem(subsystem, topology) \

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "multipath/attach.h"
+#include "multipath/keep.h"
 #include "multipath/path.h"
 #include "multipath/unflushed.h"
 #include "options/security.h"
@@ -49,6 +50,7 @@ void topology_destroy(struct topology *topology)
 {
 	while (!list_empty(&topology->subsystems))
 		destroy_subsystem(list_pop(&topology->subsystems, struct subsystem, link));
+	free(topology->restored);
 }
 
 int topology_watch(struct topology *topology, ns_watcher *watcher, void *context)
@@ -115,7 +117,10 @@ static int start_path(struct subsystem *subsystem, struct target target, struct 
 			subsystem->name.string, MAX_PATHS);
 	if (!path)
 		path = path_create(subsystem, &target);
-	return path ? ctrl_revive(&path->ctrl, error) : error_no_memory(error);
+	if (!path)
+		return error_no_memory(error);
+	path_keep(path);
+	return ctrl_revive(&path->ctrl, error);
 }
 
 int topology_add_path(struct topology *topology, const struct target *target, bool wanted,
@@ -130,5 +135,7 @@ int topology_add_path(struct topology *topology, const struct target *target, bo
 		rc = subsystem_create(topology, target->subnqn, &subsystem, error);
 	if (!rc && wanted)
 		rc = subsystem_want(subsystem, target->nsid, error);
+	if (subsystem)
+		subsystem_keep(subsystem);
 	return rc ? rc : start_path(subsystem, *target, error);
 }

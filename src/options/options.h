@@ -47,6 +47,8 @@ struct options {
 	bool persistent;
 	bool read_only;
 	bool exclusive;
+
+	unsigned entry; /* of the configuration, from 1; or 0 for the command line's */
 };
 
 /* Ends with an entry that has no name. */

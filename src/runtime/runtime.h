@@ -6,6 +6,7 @@
 
 #include <syslog.h>
 
+#include "kept/kept.h"
 #include "options/options.h"
 #include "options/target.h"
 #include "runtime/worker.h"
@@ -13,6 +14,7 @@
 struct runtime {
 	const struct world *world;
 	struct options options;
+	struct kept *kept; /* or NULL */
 	struct loop *loop; /* the control thread's */
 	struct worker *workers;
 	unsigned worker_count;

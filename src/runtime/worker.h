@@ -22,6 +22,7 @@ struct worker {
 	struct loop_timer parked_timer;
 	struct loop_task kick_task;
 	uint64_t turn; /* counts commands, so that paths can take turns */
+	uint32_t next_kept_write;
 };
 
 void worker_init(struct worker *worker, struct runtime *runtime, unsigned index, struct loop *loop);

@@ -7,6 +7,8 @@
 
 #define MAX_KEPT_RANGES 16384
 
+static_assert(MAX_LOST_RANGES <= ARRAY_SIZE(((struct kept_losses_facts *)0)->ranges), "a summary");
+
 /* How many ranges a message names. */
 #define SHOWN_RANGES 8
 
@@ -135,17 +137,65 @@ static void make_room(struct losses *losses)
 	losses->limit = MAX_KEPT_RANGES;
 }
 
-void losses_add(struct losses *losses, const struct lost_ranges *ranges)
+static struct lost_ranges summarise(const struct losses *losses)
+{
+	struct lost_ranges ranges = { 0 };
+
+	for (unsigned i = 0; i < losses->count; i++)
+		lost_ranges_add(&ranges, losses->list[i]);
+	return ranges;
+}
+
+static void keep(struct losses *losses)
+{
+	struct kept_losses_facts facts = { losses->events, losses->reported };
+	struct lost_ranges ranges;
+
+	if (!losses->kept)
+		return;
+	ranges = summarise(losses);
+	for (; facts.count < ranges.count; facts.count++)
+		facts.ranges[facts.count] = (struct kept_extent){ ranges.list[facts.count].start,
+								  ranges.list[facts.count].end };
+	kept_save(&losses->kept->facts, &facts);
+}
+
+static void add_all(struct losses *losses, const struct lost_ranges *ranges)
 {
 	struct range_set set;
 
-	pthread_mutex_lock(&losses->mutex);
 	make_room(losses);
 	set = set_of(losses);
 	for (unsigned i = 0; i < ranges->count; i++)
 		add(&set, ranges->list[i]);
 	losses->has_ranges = losses->count;
+}
+
+bool losses_restore(struct losses *losses)
+{
+	struct lost_ranges ranges = { 0 };
+	struct kept_losses_facts facts;
+
+	if (!losses->kept->facts.saves)
+		return true;
+	if (!kept_load(&losses->kept->facts, &facts) || facts.count > ARRAY_SIZE(facts.ranges))
+		return false;
+	for (size_t i = 0; i < facts.count; i++)
+		lost_ranges_add(&ranges,
+				(struct extent){ facts.ranges[i].start, facts.ranges[i].end });
+	if (ranges.count)
+		add_all(losses, &ranges);
+	losses->events = facts.events;
+	losses->reported = facts.reported;
+	return true;
+}
+
+void losses_add(struct losses *losses, const struct lost_ranges *ranges)
+{
+	pthread_mutex_lock(&losses->mutex);
+	add_all(losses, ranges);
 	losses->events++;
+	keep(losses);
 	pthread_mutex_unlock(&losses->mutex);
 }
 
@@ -159,16 +209,18 @@ void losses_overwritten(struct losses *losses, struct extent range)
 	set = set_of(losses);
 	subtract(&set, range);
 	losses->has_ranges = losses->count;
+	/* A summary of more would be slow to make, and hardly smaller than the last. */
+	if (losses->count <= 2 * MAX_LOST_RANGES)
+		keep(losses);
 	pthread_mutex_unlock(&losses->mutex);
 }
 
 struct lost_ranges losses_ranges(struct losses *losses)
 {
-	struct lost_ranges ranges = { 0 };
+	struct lost_ranges ranges;
 
 	pthread_mutex_lock(&losses->mutex);
-	for (unsigned i = 0; i < losses->count; i++)
-		lost_ranges_add(&ranges, losses->list[i]);
+	ranges = summarise(losses);
 	pthread_mutex_unlock(&losses->mutex);
 	return ranges;
 }
@@ -182,6 +234,7 @@ bool losses_report(struct losses *losses, _Atomic uint64_t *seen)
 	pthread_mutex_lock(&losses->mutex);
 	unseen = atomic_exchange(seen, losses->events) != losses->events;
 	losses->reported = losses->events;
+	keep(losses);
 	pthread_mutex_unlock(&losses->mutex);
 	return unseen;
 }

@@ -14,6 +14,7 @@ struct losses {
 	atomic_bool has_ranges;
 	_Atomic uint64_t events;
 	_Atomic uint64_t reported; /* how many of the events some caller has been told of */
+	struct kept_losses *kept; /* or NULL */
 };
 
 void lost_ranges_add(struct lost_ranges *ranges, struct extent range);
@@ -23,6 +24,9 @@ struct text lost_ranges_text(const struct lost_ranges *ranges);
 
 void losses_init(struct losses *losses);
 void losses_destroy(struct losses *losses);
+
+/* From what was kept. False if that is damaged. */
+bool losses_restore(struct losses *losses);
 
 /* One event. */
 void losses_add(struct losses *losses, const struct lost_ranges *ranges);

@@ -7,18 +7,7 @@
 #endif
 
 #include "nvme/identify.h"
-
-/* Positions count words, and run on from page to page. */
-#define PAGE_WORDS 510
-#define HEADER_WORDS (sizeof(struct write_record) / sizeof(uint64_t))
-#define LEAST_ROOM (HEADER_WORDS + 2)
-
-/* Records follow each other until less than LEAST_ROOM is left. */
-struct log_page {
-	struct log_page *next;
-	uint64_t start;
-	uint64_t words[PAGE_WORDS];
-};
+#include "unflushed/log_page.h"
 
 /* Not a CRC: blocks that end in their own CRC, as many formats' do, would all have the same. */
 uint64_t block_checksum(const void *block, size_t size)
@@ -36,7 +25,7 @@ void write_log_init(struct write_log *log, uint32_t block_size, _Atomic size_t *
 	pthread_mutex_init(&log->mutex, NULL);
 }
 
-static void free_first_page(struct write_log *log)
+void log_free_first_page(struct write_log *log)
 {
 	struct log_page *page = log->first;
 
@@ -44,25 +33,31 @@ static void free_first_page(struct write_log *log)
 	if (!log->first)
 		log->last = NULL;
 	*log->memory -= sizeof(*page);
-	free(page);
+	if (!log->kept.state) {
+		free(page);
+		return;
+	}
+	owner_of(log, page)->ns = 0;
+	stock_give(&log->kept.state->log_pages, page, 1);
 }
 
 void write_log_destroy(struct write_log *log)
 {
 	while (log->first)
-		free_first_page(log);
+		log_free_first_page(log);
 }
 
-static size_t room_after(const struct log_page *page, uint64_t position)
+static struct log_page *allocate_page(const struct write_log *log)
 {
-	return page->start + PAGE_WORDS - position;
+	return log->kept.state ? stock_take(&log->kept.state->log_pages, 1)
+			       : malloc(sizeof(struct log_page));
 }
 
 static bool add_page(struct write_log *log, enum flush_need *need)
 {
 	size_t memory =
 		atomic_fetch_add(log->memory, sizeof(struct log_page)) + sizeof(struct log_page);
-	struct log_page *page = memory <= WRITE_LOG_BUDGET ? malloc(sizeof(*page)) : NULL;
+	struct log_page *page = memory <= WRITE_LOG_BUDGET ? allocate_page(log) : NULL;
 
 	if (!page) {
 		*log->memory -= sizeof(*page);
@@ -75,14 +70,11 @@ static bool add_page(struct write_log *log, enum flush_need *need)
 	*(log->last ? &log->last->next : &log->first) = page;
 	log->last = page;
 	log->end.position = page->start;
+	if (log->kept.state) {
+		owner_of(log, page)->words = 0;
+		owner_of(log, page)->ns = log->kept.ns;
+	}
 	return true;
-}
-
-static size_t record_words(const struct write_record *record)
-{
-	if (record->flags & RECORD_ZEROS)
-		return HEADER_WORDS;
-	return HEADER_WORDS + record->blocks + (record->flags & RECORD_MERGED ? 1 : 0);
 }
 
 /* As several records, where it does not fit the page. */
@@ -111,17 +103,20 @@ static bool store(struct write_log *log, const struct logged_write *write,
 			record->checksums[1] = write->checksum_before;
 		log->end.position += record_words(record);
 		done += record->blocks;
+		if (log->kept.state)
+			atomic_store_explicit(&owner_of(log, log->last)->words,
+					      (uint32_t)(log->end.position - log->last->start),
+					      memory_order_release);
 	}
 	return true;
 }
 
-static void widen(const struct write_log *log, struct extent *extent,
-		  const struct logged_write *write)
+static void keep_unrecorded(const struct write_log *log)
 {
-	uint64_t start = write->lba * log->block_size;
+	struct kept_extent extent = { log->unrecorded.start, log->unrecorded.end };
 
-	extent->start = extent->end ? MIN(extent->start, start) : start;
-	extent->end = MAX(extent->end, start + (uint64_t)write->blocks * log->block_size);
+	if (log->kept.state)
+		kept_save(&log->kept.record->unrecorded, &extent);
 }
 
 static void count_acknowledged(struct write_log *log, const struct logged_write *write)
@@ -129,7 +124,10 @@ static void count_acknowledged(struct write_log *log, const struct logged_write 
 	log->end.bytes += (uint64_t)write->blocks * log->block_size;
 	log->last_write[write->path] = ++log->end.writes;
 	log->holders |= PATH_BIT(write->path);
-	widen(log, &log->span, write);
+	if (log->kept.state)
+		atomic_store_explicit(&log->kept.record->holders, log->holders,
+				      memory_order_release);
+	widen(log, &log->span, write->lba, write->blocks);
 	if (!log->has_writes)
 		log->has_writes = true;
 }
@@ -157,7 +155,8 @@ enum flush_need write_log_append(struct write_log *log, const struct logged_writ
 	/* An unsure write matters only as an excuse for an earlier one that reads differently. */
 	if (log->has_writes && !store(log, write, checksums, &need)) {
 		log->last_unrecorded = log->end.writes;
-		widen(log, &log->unrecorded, write);
+		widen(log, &log->unrecorded, write->lba, write->blocks);
+		keep_unrecorded(log);
 	}
 	if (has_grown_enough(log)) {
 		log->prompted = log->end;
@@ -223,13 +222,21 @@ static void drop_up_to(struct write_log *log, const struct log_moment *moment)
 		if (log->last_write[index] <= moment->writes)
 			log->holders &= ~PATH_BIT(index);
 	}
-	if (log->last_unrecorded <= moment->writes)
+	if (log->unrecorded.end && log->last_unrecorded <= moment->writes) {
 		log->unrecorded = (struct extent){ 0 };
+		keep_unrecorded(log);
+	}
+	if (log->kept.state) {
+		log->kept.record->flushed = log->flushed.position;
+		log->kept.record->holders = log->holders;
+	}
 	if (!log->has_writes)
 		log->span = (struct extent){ 0 };
 	while (log->first &&
 	       (!log->has_writes || log->first->start + PAGE_WORDS <= log->flushed.position))
-		free_first_page(log);
+		log_free_first_page(log);
+	if (log->kept.state && !log->has_writes)
+		stock_trim(&log->kept.state->log_pages);
 }
 
 bool write_log_flushed(struct write_log *log, const struct log_moment *moment)

@@ -12,6 +12,7 @@
 
 #include <pthread.h>
 
+#include "kept/kept.h"
 #include "util/extent.h"
 #include "util/path_set.h"
 
@@ -57,10 +58,18 @@ struct log_cursor {
 	uint64_t position;
 };
 
+/* Zeroed, the log is not kept. */
+struct log_keeping {
+	struct kept *state;
+	struct kept_log *record;
+	uint32_t ns;
+};
+
 struct write_log {
 	uint32_t block_size;
 	uint64_t zeros_checksum;
 	_Atomic size_t *memory; /* that all of the host's logs use */
+	struct log_keeping kept;
 
 	pthread_mutex_t mutex;
 	struct log_page *first;
@@ -100,6 +109,13 @@ uint64_t block_checksum(const void *block, size_t size);
 
 void write_log_init(struct write_log *log, uint32_t block_size, _Atomic size_t *memory);
 void write_log_destroy(struct write_log *log);
+
+/*
+ * A successor adopts each of the log's kept pages, in any order, and then restores it: in doubt, if
+ * it has writes. Both return false for what is damaged.
+ */
+bool write_log_adopt(struct write_log *log, uint32_t index);
+bool write_log_restore(struct write_log *log, unsigned path_count);
 
 enum flush_need write_log_append(struct write_log *log, const struct logged_write *write);
 
