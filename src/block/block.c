@@ -14,7 +14,9 @@
  *    before then, unless --exclusive says that no other host's write can be.
  * 3. Its caller hears once, when none of its commands is in flight. GUARDING outlasts the caller.
  * 4. Each of its commands is in the write log before it lets its blocks go.
+ * 5. The kept state has its blocks for as long as it holds them, and any debt no longer than that.
  */
+#include "block/keep.h"
 #include "block/operation.h"
 #include "util/invariant.h"
 
@@ -47,6 +49,7 @@ static void release_blocks(struct operation *operation)
 	assert(implies(operation->ghost.until && !runtime->aborting,
 		       runtime->world->now() >= operation->ghost.until));
 	operation->holds_blocks = false;
+	write_forget(operation->ns, operation->kept);
 	range_release(operation->ns->write_lock, &operation->range);
 }
 
@@ -80,6 +83,7 @@ static void await_ghost(struct loop_task *task)
 
 static void let_go(struct operation *operation)
 {
+	debt_settle(operation->ns, &operation->debt);
 	operation->turn_task.run = await_ghost;
 	await_ghost(&operation->turn_task);
 }
@@ -130,7 +134,7 @@ static void finish(struct operation *operation)
 	}
 	if (result && worker->runtime->aborting)
 		operation->ns->subsystem->topology->aborted_writes++;
-	if (operation->is_behind) {
+	if (operation->is_behind || (result && operation->debt)) {
 		request->done(request, result);
 		let_go(operation);
 	} else if (!result && needs_flush(operation)) {
@@ -185,6 +189,7 @@ static void write_back(struct piece *piece, uint64_t checksum_before)
 		.changed = { MAX(command->offset, operation->request->offset),
 			     MIN(command->offset + command->length, operation->end) },
 		.cancelled = command->cancelled,
+		.blame = command->blame,
 		.done = on_piece_done,
 	};
 	ns_submit(operation->worker, command);
@@ -228,6 +233,7 @@ static int send_next(struct operation *operation)
 	*piece = (struct piece){
 		.command = { .ns = operation->ns,
 			     .cancelled = &request->cancelled,
+			     .blame = request->blame,
 			     .done = on_piece_done },
 		.operation = operation,
 	};
@@ -270,15 +276,18 @@ static void begin(struct operation *operation)
 {
 	operation->state = OPERATION_RUNNING;
 	operation->holds_blocks = operation->request->op == BLOCK_WRITE;
-	if (operation->holds_blocks)
-		split_plan(operation);
+	if (!operation->holds_blocks)
+		return;
+	operation->kept = write_keep(operation->worker, operation->ns, &operation->range);
+	split_plan(operation);
 }
 
 static void on_turn(struct loop_task *task)
 {
 	struct operation *operation = container_of(task, struct operation, turn_task);
 
-	begin(operation);
+	if (operation->state == OPERATION_QUEUED)
+		begin(operation);
 	proceed(operation);
 }
 
@@ -330,7 +339,7 @@ void block_unreserve(struct worker *worker, struct operation *reserved)
 }
 
 static void start(struct worker *worker, struct block_request *request, struct operation *operation,
-		  int result)
+		  struct kept_debt *debt, int result)
 {
 	*operation = (struct operation){
 		.request = request,
@@ -341,6 +350,7 @@ static void start(struct worker *worker, struct block_request *request, struct o
 		.data_start = request->offset + request->zeros,
 		.end = request->offset + request->zeros + request->length,
 		.result = result,
+		.debt = debt,
 		.turn_task.run = on_turn,
 	};
 	worker->operations++;
@@ -360,16 +370,26 @@ int block_submit(struct worker *worker, struct block_request *request)
 {
 	int rc = block_check(request);
 	struct operation *operation = rc ? NULL : block_reserve(worker);
+	struct kept_debt *debt = request->debt;
 
 	if (!operation)
 		return rc ? rc : -ENOMEM;
-	start(worker, request, operation, 0);
+	if (request->owes_zeros && request->ns->kept) {
+		debt = debt_prepare(request->ns, request->deallocate ? KEPT_HOLE : KEPT_ZEROS,
+				    request->offset, request->zeros);
+		if (!debt) {
+			block_unreserve(worker, operation);
+			return -ENOMEM;
+		}
+		debt_commit(request->ns, debt);
+	}
+	start(worker, request, operation, debt, 0);
 	return 0;
 }
 
 void block_submit_behind(struct worker *worker, struct block_request *request,
 			 struct operation *reserved)
 {
-	start(worker, request, reserved, block_check(request));
+	start(worker, request, reserved, NULL, block_check(request));
 	reserved->is_behind = true;
 }

@@ -1,6 +1,8 @@
 sources += {
   'block': files(
     'block.c',
+    'guard.c',
+    'keep.c',
     'split.c',
   ),
 }

@@ -39,6 +39,8 @@ struct operation {
 
 	bool holds_blocks;
 	struct range range; /* held by a write, in whole blocks */
+	struct kept_write *kept;
+	struct kept_debt *debt; /* for its zeros */
 	struct loop_task turn_task;
 	struct ns_flush flush;
 	struct piece first; /* most requests need no other */

@@ -4,6 +4,8 @@
 
 #include "loop/loop.h"
 
+struct kept_blame;
+struct kept_debt;
 struct ns;
 struct worker;
 
@@ -25,6 +27,12 @@ struct block_request {
 	void *data;
 	bool durable;	 /* on the medium before it completes */
 	bool deallocate; /* the zeros may give their space back */
+	/*
+	 * Its caller will not ask for the zeros again, so a successor of ours must write them. If
+	 * they fail, done() comes while that still holds.
+	 */
+	bool owes_zeros;
+	struct kept_blame *blame; /* optional; at work while one of its commands is */
 
 	/* Once set, and followed by a kick, it fails with -EINTR instead of waiting for a path. */
 	atomic_bool cancelled;
@@ -39,6 +47,8 @@ struct block_request {
 	 * this. */
 	void *buffer;
 	size_t buffer_size;
+
+	struct kept_debt *debt; /* NULL, unless a successor is paying it */
 
 	/* The rest is for src/exclusive. */
 	struct {

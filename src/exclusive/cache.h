@@ -38,7 +38,6 @@ struct ns_cache {
 	struct list overlaid_reads; /* oldest first; ended writes are kept for them */
 	uint64_t drain_wanted;	    /* the earliest moment that someone waits for, or NEVER */
 	uint64_t draining_workers;
-	_Atomic uint64_t failures;
 	unsigned durable_writes;
 
 	struct list chunks;

@@ -75,6 +75,12 @@ static int pass_through(struct block_request *request)
 	return 0;
 }
 
+static void want_sweep(struct exclusive *exclusive)
+{
+	if (!exclusive->sweep_is_due && !atomic_exchange(&exclusive->sweep_is_due, true))
+		loop_post(exclusive->runtime->workers[0].loop, &exclusive->sweep_task);
+}
+
 static int start_write(struct ns_cache *cache, struct block_request *request)
 {
 	struct worker *worker = request->own.worker;
@@ -83,6 +89,8 @@ static int start_write(struct ns_cache *cache, struct block_request *request)
 	    write_behind_take(cache, worker, request)) {
 		read_ahead_drop(cache, worker, request_extent(request));
 		answer_soon(request);
+		if (cache->ns->kept)
+			want_sweep(cache->exclusive);
 		return 0;
 	}
 	write_behind_send(cache, worker);
@@ -159,14 +167,12 @@ static void on_chunk_news(struct loop_task *task)
 
 static int start_read(struct ns_cache *cache, struct block_request *request)
 {
-	struct exclusive *exclusive = cache->exclusive;
 	bool is_missed;
 	int rc = look_for_data(cache, request, &is_missed);
 
 	if (!rc &&
-	    read_ahead_follow(cache, request->own.worker, request_extent(request), is_missed) &&
-	    !atomic_exchange(&exclusive->sweep_is_due, true))
-		loop_post(exclusive->runtime->workers[0].loop, &exclusive->sweep_task);
+	    read_ahead_follow(cache, request->own.worker, request_extent(request), is_missed))
+		want_sweep(cache->exclusive);
 	return rc;
 }
 
@@ -246,11 +252,19 @@ int exclusive_submit(struct exclusive *exclusive, struct worker *worker,
 	return rc;
 }
 
-uint64_t exclusive_failures(const struct ns *ns)
+int exclusive_pay(struct exclusive *exclusive, struct worker *worker, struct ns *ns,
+		  struct kept_debt *debt, void *data)
 {
-	const struct ns_cache *cache = ns->cache;
+	struct ns_cache *cache = ns->cache ? ns->cache : create_cache(exclusive, ns);
+	bool is_taken;
 
-	return cache ? cache->failures : 0;
+	if (!cache)
+		return -ENOMEM;
+	pthread_mutex_lock(&cache->mutex);
+	is_taken = write_behind_adopt(cache, worker, debt, data);
+	pthread_mutex_unlock(&cache->mutex);
+	want_sweep(exclusive);
+	return is_taken ? 0 : -ENOMEM;
 }
 
 static void sweep(struct loop_timer *timer)
@@ -269,6 +283,8 @@ static void sweep(struct loop_timer *timer)
 		pthread_mutex_unlock(&cache->mutex);
 	}
 	pthread_mutex_unlock(&exclusive->mutex);
+	if (exclusive->runtime->kept && !exclusive->is_closing)
+		some_are_left |= !stock_trim(&exclusive->runtime->kept->data_pages);
 	if (some_are_left)
 		loop_timer_by(worker->loop, timer, loop_now(worker->loop) + SWEEP_INTERVAL);
 }

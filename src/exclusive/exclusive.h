@@ -17,7 +17,7 @@ struct exclusive {
 	pthread_mutex_t mutex;
 	struct list caches;
 
-	/* The first worker drops what was read ahead and not asked for. */
+	/* The first worker drops what was read ahead and not asked for, and idle kept pages. */
 	atomic_bool sweep_is_due;
 	struct loop_task sweep_task;
 	struct loop_timer sweep_timer;
@@ -29,8 +29,9 @@ void exclusive_init(struct exclusive *exclusive, struct runtime *runtime);
 int exclusive_submit(struct exclusive *exclusive, struct worker *worker,
 		     struct block_request *request);
 
-/* How many writes have failed after their callers were told of success. */
-uint64_t exclusive_failures(const struct ns *ns);
+/* Writes behind what the server before us has left: @debt, whose pages at @data are claimed. */
+int exclusive_pay(struct exclusive *exclusive, struct worker *worker, struct ns *ns,
+		  struct kept_debt *debt, void *data);
 
 /* Ends reading ahead, so that closing need not wait for it. For a thread that runs no loop. */
 void exclusive_close(struct exclusive *exclusive);

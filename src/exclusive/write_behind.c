@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "block/block.h"
+#include "block/keep.h"
 #include "multipath/unflushed.h"
 
 /* For one namespace. More would only wait for a slot, and lengthen every search. */
@@ -18,6 +19,7 @@ struct write_behind {
 	struct ns_cache *cache;
 	struct operation *operation;
 	const struct pool *home;
+	struct kept_debt *debt; /* until it ends, if its namespace is kept */
 	struct worker *worker; /* that sends it */
 	uint64_t began;	       /* by the cache's clock */
 	uint64_t ended;	       /* or NEVER */
@@ -26,6 +28,16 @@ struct write_behind {
 #define for_each_write(write, cache) \
 	list_for_each(write, &(cache)->writes, struct write_behind, link)
 
+static uint32_t pages_for(size_t size)
+{
+	return (uint32_t)howmany(size, KEPT_PAGE);
+}
+
+static struct stock *data_pages(const struct ns_cache *cache)
+{
+	return &cache->exclusive->runtime->kept->data_pages;
+}
+
 static void destroy(struct write_behind *write, struct worker *worker)
 {
 	struct ns_cache *cache = write->cache;
@@ -33,8 +45,12 @@ static void destroy(struct write_behind *write, struct worker *worker)
 	list_remove(&write->link);
 	cache->write_count--;
 	cache->exclusive->behind_memory -= write->request.buffer_size;
-	pool_put_from(&worker->pool, write->home, write->request.buffer,
-		      write->request.buffer_size);
+	if (cache->ns->kept)
+		stock_give(data_pages(cache), write->request.buffer,
+			   pages_for(write->request.buffer_size));
+	else
+		pool_put_from(&worker->pool, write->home, write->request.buffer,
+			      write->request.buffer_size);
 	pool_put_from(&worker->pool, write->home, write, sizeof(*write));
 }
 
@@ -59,8 +75,11 @@ static void end(struct write_behind *write, int result)
 			&(struct lost_ranges){ .list = { request_extent(&write->request) },
 					       .count = 1 },
 			cause);
-		cache->failures++;
+		cache->ns->failures_behind++;
+		if (cache->ns->kept)
+			cache->ns->kept->failures_behind++;
 	}
+	debt_settle(cache->ns, &write->debt);
 	write->ended = ++cache->clock;
 	if (list_empty(&cache->overlaid_reads))
 		destroy(write, write->worker);
@@ -122,32 +141,104 @@ static bool give_buffer(struct write_behind *write, struct worker *worker,
 	return true;
 }
 
-static struct write_behind *create(struct ns_cache *cache, struct worker *worker,
-				   struct block_request *request, bool gathers)
+static void use_pages(struct write_behind *write, void *data, size_t size)
 {
-	struct write_behind *write =
-		cache->write_count < MAX_WRITES ? pool_get(&worker->pool, sizeof(*write)) : NULL;
+	write->cache->exclusive->behind_memory += size;
+	write->request.data = data;
+	write->request.buffer = data;
+	write->request.buffer_size = size;
+}
+
+/* The data is copied to where it outlives us. */
+static bool give_kept_buffer(struct write_behind *write, const struct block_request *request,
+			     bool gathers)
+{
+	struct ns_cache *cache = write->cache;
+	size_t size = gathers ? GATHERED_SIZE : request->length;
+	void *data = stock_take(data_pages(cache), pages_for(size));
+
+	if (data)
+		write->debt = debt_prepare(cache->ns, KEPT_DATA, request->offset, request->length);
+	if (!write->debt) {
+		if (data)
+			stock_give(data_pages(cache), data, pages_for(size));
+		return false;
+	}
+	use_pages(write, memcpy(data, request->data, request->length), size);
+	write->debt->first_page = stock_index(data_pages(cache), data);
+	write->debt->page_count = pages_for(size);
+	debt_commit(cache->ns, write->debt);
+	return true;
+}
+
+static void discard(struct write_behind *write, struct worker *worker)
+{
+	block_unreserve(worker, write->operation);
+	pool_put(&worker->pool, write, sizeof(*write));
+}
+
+static struct write_behind *allocate(struct ns_cache *cache, struct worker *worker, uint64_t offset,
+				     size_t length)
+{
+	struct write_behind *write = pool_get(&worker->pool, sizeof(*write));
 
 	if (!write)
 		return NULL;
 	*write = (struct write_behind){ .request = { .op = BLOCK_WRITE,
-						     .ns = request->ns,
-						     .offset = request->offset,
-						     .length = request->length,
+						     .ns = cache->ns,
+						     .offset = offset,
+						     .length = length,
 						     .done = on_written },
 					.cache = cache,
+					.operation = block_reserve(worker),
 					.home = &worker->pool,
 					.began = ++cache->clock,
 					.ended = NEVER };
-	write->operation = block_reserve(worker);
-	if (!write->operation || !give_buffer(write, worker, request, gathers)) {
-		block_unreserve(worker, write->operation);
-		pool_put(&worker->pool, write, sizeof(*write));
+	if (write->operation)
+		return write;
+	discard(write, worker);
+	return NULL;
+}
+
+static void enter(struct write_behind *write)
+{
+	list_append(&write->cache->writes, &write->link);
+	write->cache->write_count++;
+}
+
+static struct write_behind *create(struct ns_cache *cache, struct worker *worker,
+				   struct block_request *request, bool gathers)
+{
+	struct write_behind *write =
+		cache->write_count < MAX_WRITES
+			? allocate(cache, worker, request->offset, request->length)
+			: NULL;
+
+	if (!write)
+		return NULL;
+	if (cache->ns->kept ? !give_kept_buffer(write, request, gathers)
+			    : !give_buffer(write, worker, request, gathers)) {
+		discard(write, worker);
 		return NULL;
 	}
-	list_append(&cache->writes, &write->link);
-	cache->write_count++;
+	enter(write);
 	return write;
+}
+
+bool write_behind_adopt(struct ns_cache *cache, struct worker *worker, struct kept_debt *debt,
+			void *data)
+{
+	struct write_behind *write = allocate(cache, worker, debt->offset, debt->length);
+
+	if (!write)
+		return false;
+	write->debt = debt;
+	write->request.blame = &debt->blame;
+	write->request.cancelled = debt->blame.deaths >= DEATHS_TO_FAIL;
+	use_pages(write, data, (size_t)debt->page_count * KEPT_PAGE);
+	enter(write);
+	start(write, worker);
+	return true;
 }
 
 static const struct write_behind *latest_of(const struct ns_cache *cache)
@@ -180,6 +271,8 @@ bool write_behind_take(struct ns_cache *cache, struct worker *worker, struct blo
 	    write->request.length + request->length <= GATHERED_SIZE) {
 		write->request.length += request->length;
 		copy_common(&write->request, request);
+		if (write->debt)
+			write->debt->length = write->request.length;
 		return true;
 	}
 	write_behind_send(cache, worker);

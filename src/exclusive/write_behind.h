@@ -20,3 +20,7 @@ void write_behind_end_read(struct ns_cache *cache, struct block_request *read);
 /* Whether all that were taken before @moment have ended. If not, @worker is kicked when they have.
  */
 bool write_behind_is_drained(struct ns_cache *cache, struct worker *worker, uint64_t moment);
+
+/* As exclusive_pay(). False without memory. */
+bool write_behind_adopt(struct ns_cache *cache, struct worker *worker, struct kept_debt *debt,
+			void *data);

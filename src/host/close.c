@@ -2,10 +2,12 @@
 #include <inttypes.h>
 
 #include "host/internal.h"
+#include "host/succession.h"
 
 struct closing {
 	struct host *host;
 	uint64_t patience;
+	bool has_successor;
 	struct loop_timer deadline;
 	struct error *error;
 };
@@ -31,7 +33,7 @@ static int flush_all(void *topology)
 	return 0;
 }
 
-void host_abort(struct host *host)
+static void drop_everything(struct host *host)
 {
 	host->runtime.aborting = true;
 	for_each_subsystem(subsystem, &host->topology) {
@@ -43,9 +45,22 @@ void host_abort(struct host *host)
 	runtime_kick(&host->runtime);
 }
 
+void host_abort(struct host *host)
+{
+	/* What it fails is not kept, so a successor could take the ending for a clean one. */
+	if (host->runtime.kept)
+		host->runtime.kept->header->is_incomplete = true;
+	drop_everything(host);
+}
+
 static void on_deadline(struct loop_timer *timer)
 {
-	host_abort(container_of(timer, struct closing, deadline)->host);
+	struct closing *closing = container_of(timer, struct closing, deadline);
+
+	if (closing->has_successor)
+		drop_everything(closing->host);
+	else
+		host_abort(closing->host);
 }
 
 static int start_clock(void *argument)
@@ -163,4 +178,13 @@ int host_close(struct host *host, uint64_t patience, struct error *error)
 	/* A path that failed at the last moment may have started a read-back. */
 	drain(host);
 	return fiber_call(host->runtime.loop, account, &closing);
+}
+
+void host_leave(struct host *host, uint64_t patience)
+{
+	struct closing closing = { .host = host, .patience = patience, .has_successor = true };
+
+	host->closing = true;
+	fiber_call(host->runtime.loop, start_clock, &closing);
+	fiber_call(host->runtime.loop, stop_all, &closing);
 }

@@ -2,6 +2,9 @@
 #include <string.h>
 
 #include "host/internal.h"
+#include "host/succession.h"
+#include "multipath/keep.h"
+#include "multipath/restore.h"
 
 /* Once every subsystem has an outcome, its slower paths get this long before we go on. */
 #define STRAGGLER_WAIT SECOND
@@ -140,8 +143,10 @@ static int connect_all(void *argument)
 		if (attempt->targets[i].nsid)
 			rc = check_named_namespace(host, &attempt->targets[i], attempt->error);
 	}
-	for_each_subsystem(subsystem, &host->topology)
+	for_each_subsystem(subsystem, &host->topology) {
 		subsystem->number = number++;
+		subsystem_keep(subsystem);
+	}
 	host->runtime.connected = !rc;
 	return rc;
 }
@@ -154,4 +159,28 @@ int host_connect(struct host *host, const struct target *targets, size_t count, 
 	if (rc)
 		return rc;
 	return fiber_call(host->runtime.loop, connect_all, &attempt);
+}
+
+/* It does not wait, so what the targets name is wanted before any path is scanned. */
+static int resume_all(void *argument)
+{
+	struct attempt *attempt = argument;
+	struct host *host = attempt->host;
+	int rc = topology_resume(&host->topology, attempt->error);
+
+	for (size_t i = 0; i < attempt->count && !rc; i++) {
+		const struct target *target = &attempt->targets[i];
+
+		if (is_path_by_name(target))
+			rc = topology_add_path(&host->topology, target, true, attempt->error);
+		if (!rc)
+			rc = start_rest(host, target, attempt->error);
+	}
+	return rc;
+}
+
+int host_resume(struct host *host, const struct target *targets, size_t count, struct error *error)
+{
+	return fiber_call(host->runtime.loop, resume_all,
+			  &(struct attempt){ host, targets, count, error });
 }

@@ -18,6 +18,7 @@ int host_create(const struct host_setup *setup, struct host **created, struct er
 		rc = security_prepare(setup->options, error);
 	host->runtime = (struct runtime){ .world = setup->world,
 					  .options = *setup->options,
+					  .kept = setup->kept,
 					  .logger = setup->logger,
 					  .logger_context = setup->logger_context };
 	topology_init(&host->topology, &host->runtime);

@@ -1,11 +1,13 @@
 /*
- * The one interface to the engine. This header has a host's life; io.h, snapshot.h and admin.h have
- * the rest. Unless a function says otherwise, it is for a thread that is not one of the host's own.
+ * The one interface to the engine. This header has a host's life; io.h, snapshot.h, admin.h and
+ * succession.h have the rest. Unless a function says otherwise, it is for a thread that is not one
+ * of the host's own.
  */
 #pragma once
 
 #include <syslog.h>
 
+#include "kept/kept.h"
 #include "multipath/ns_event.h"
 #include "options/options.h"
 #include "options/target.h"
@@ -17,6 +19,7 @@ struct host_setup {
 	struct options
 		*options;     /* host_create() completes them. Their keys must outlast the host. */
 	bool follows_changes; /* keeps discovery connections open */
+	struct kept *kept; /* optional: where to keep what a successor needs */
 
 	/* Optional, and called on any thread. @priority is syslog's. */
 	void (*logger)(void *context, int priority, const char *message);

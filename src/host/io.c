@@ -74,7 +74,7 @@ uint64_t host_ns_losses_reported(const struct ns *ns)
 
 uint64_t host_ns_failures_behind(const struct ns *ns)
 {
-	return exclusive_failures(ns);
+	return ns->failures_behind;
 }
 
 bool host_ns_has_losses(const struct ns *ns)

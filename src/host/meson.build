@@ -4,8 +4,10 @@ sources += {
     'close.c',
     'connect.c',
     'host.c',
+    'handover.c',
     'io.c',
     'rescan.c',
     'snapshot.c',
+    'take_over.c',
   ),
 }
