@@ -15,16 +15,11 @@
 static char json_path[PATH_MAX + 16];
 static char conf_path[PATH_MAX + 16];
 
-static bool exists(const char *path)
-{
-	return access(path, F_OK) == 0;
-}
-
 static bool look_in(const char *directory)
 {
 	snprintf(json_path, sizeof(json_path), "%s/config.json", directory);
 	snprintf(conf_path, sizeof(conf_path), "%s/discovery.conf", directory);
-	return exists(json_path) || exists(conf_path);
+	return text_file_exists(json_path) || text_file_exists(conf_path);
 }
 
 static void warn(const char *message)
@@ -94,11 +89,11 @@ static int none_usable(void)
 
 static int none_found(const char *read_json)
 {
-	if (read_json || exists(conf_path))
+	if (read_json || text_file_exists(conf_path))
 		log_line(LOG_ERR, "a TARGET is missing, and %s%s%s names none",
 			 read_json ? text_escape(read_json).string : "",
-			 read_json && exists(conf_path) ? " with " : "",
-			 exists(conf_path) ? text_escape(conf_path).string : "");
+			 read_json && text_file_exists(conf_path) ? " with " : "",
+			 text_file_exists(conf_path) ? text_escape(conf_path).string : "");
 	else
 		log_line(LOG_ERR, "a TARGET is missing, and there is no discovery.conf or "
 				  "config.json in ~/.config/nvmefuse or " SYSTEM_CONFIG_DIRECTORY);
@@ -116,13 +111,14 @@ int load_configured(struct arguments *arguments)
 	setup->warn = warn;
 	if (!user_config_directory(user) || !look_in(user))
 		look_in(SYSTEM_CONFIG_DIRECTORY);
-	if (!json && exists(json_path))
+	if (!json && text_file_exists(json_path))
 		json = json_path;
 	else if (json && strcmp(json, "none") == 0)
 		json = NULL;
 	if (json && read_file(setup, json, setup_read_config_json, &error))
 		return fail(&error);
-	if (exists(conf_path) && read_file(setup, conf_path, setup_read_discovery_conf, &error))
+	if (text_file_exists(conf_path) &&
+	    read_file(setup, conf_path, setup_read_discovery_conf, &error))
 		return fail(&error);
 	if (!setup->count)
 		return setup->skipped_flaw ? none_usable() : none_found(json);

@@ -76,7 +76,7 @@ static int read_part(const char *directory, const char *name,
 	int rc;
 
 	snprintf(path, sizeof(path), "%s/%s", directory, name);
-	if (access(path, F_OK) != 0)
+	if (!text_file_exists(path))
 		return 0;
 	if (strcmp(directory, SYSTEM_CONFIG_DIRECTORY) == 0)
 		rc = read_leniently(path, value, sizeof(value), error);

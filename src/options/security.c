@@ -1,9 +1,9 @@
 #include "options/security.h"
 
 #include <stdio.h>
-#include <unistd.h>
 
 #include "options/identity.h"
+#include "util/text_file.h"
 
 #define KEY_FILE "tls-keys"
 
@@ -14,9 +14,9 @@ static int read_default_key_file(struct keyring *keys, struct error *error)
 
 	if (user_config_directory(directory))
 		sprintf(value, "@%s/" KEY_FILE, directory);
-	if (access(value + 1, F_OK) != 0)
+	if (!text_file_exists(value + 1))
 		strcpy(value, "@" SYSTEM_CONFIG_DIRECTORY "/" KEY_FILE);
-	if (access(value + 1, F_OK) != 0)
+	if (!text_file_exists(value + 1))
 		return error_set(error, -ENOKEY,
 				 "TLS needs a key, and the kernel's keyring is not used; give one "
 				 "with --tls-key");

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "util/text.h"
 
@@ -82,7 +83,7 @@ static int decode(const char *path, char *raw, size_t size, char **text, struct 
 	return 0;
 }
 
-int text_file_read(const char *path, char **text, struct error *error)
+static int read_real(const char *path, char **text, struct error *error)
 {
 	FILE *file = fopen(path, "re");
 	char *raw;
@@ -106,6 +107,29 @@ int text_file_read(const char *path, char **text, struct error *error)
 		explicit_bzero(raw, size);
 	free(raw);
 	return rc;
+}
+
+static bool exists_really(const char *path)
+{
+	return access(path, F_OK) == 0;
+}
+
+const struct text_files real_text_files = { exists_really, read_real };
+static const struct text_files *_Atomic files = &real_text_files;
+
+void text_files_use(const struct text_files *other)
+{
+	files = other;
+}
+
+bool text_file_exists(const char *path)
+{
+	return files->exists(path);
+}
+
+int text_file_read(const char *path, char **text, struct error *error)
+{
+	return files->read(path, text, error);
 }
 
 static char *trim(char *line)

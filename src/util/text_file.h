@@ -9,6 +9,18 @@
  */
 int text_file_read(const char *path, char **text, struct error *error);
 
+bool text_file_exists(const char *path);
+
+/* What stands behind those two, for the whole process. */
+struct text_files {
+	bool (*exists)(const char *path);
+	int (*read)(const char *path, char **text, struct error *error);
+};
+
+extern const struct text_files real_text_files;
+
+void text_files_use(const struct text_files *files);
+
 struct lines {
 	char *rest;
 	unsigned number;
