@@ -1,6 +1,7 @@
 #include "fuse/attributes.h"
 
 #include "fuse/inode.h"
+#include "fuse/keep.h"
 #include "fuse/mark.h"
 #include "fuse/notify.h"
 #include "fuse/request.h"
@@ -92,6 +93,7 @@ static void change(struct device *device, const struct fuse_setattr_in *in, uint
 		attributes->changed = calendar_time(device->fs, now);
 		set_times(attributes, in);
 	}
+	file_keep(device);
 	pthread_mutex_unlock(&device->mutex);
 }
 

@@ -2,10 +2,8 @@
 
 #include <stdlib.h>
 
-#include "fuse/attributes.h"
-#include "fuse/io.h"
-#include "fuse/open.h"
-#include "fuse/request.h"
+#include "fuse/dispatch.h"
+#include "fuse/resent.h"
 #include "fuse/signals.h"
 #include "util/sanitizers.h"
 
@@ -18,75 +16,6 @@
  * calls in the next for this long.
  */
 #define HELP_TIME (100 * MILLISECOND)
-
-/*
- * With allow_root the kernel lets everyone in, and libfuse guards only what it serves. A file that
- * is already open works for whoever was given it.
- */
-static bool shuts_out(const struct fs *fs, const struct fuse_in_header *header)
-{
-	const struct fuse_getattr_in *getattr = (const void *)(header + 1);
-	const struct fuse_setattr_in *setattr = (const void *)(header + 1);
-
-	if (!fs->options.allow_root || header->uid == fs->owner || header->uid == 0)
-		return false;
-	return header->opcode == FUSE_OPEN ||
-	       (header->opcode == FUSE_GETATTR && !(getattr->getattr_flags & FUSE_GETATTR_FH)) ||
-	       (header->opcode == FUSE_SETATTR && !(setattr->valid & FATTR_FH));
-}
-
-static void dispatch(struct channel *channel, struct fuse_in_header *header)
-{
-	if (shuts_out(channel->fs, header)) {
-		reply_now(channel->fs, header->unique, -EACCES, NULL, 0);
-		return;
-	}
-	switch (header->opcode) {
-	case FUSE_READ:
-		serve_read(channel, header);
-		break;
-	case FUSE_WRITE:
-		serve_write(channel, header);
-		break;
-	case FUSE_FSYNC:
-		serve_fsync(channel, header);
-		break;
-	case FUSE_FLUSH:
-		serve_flush(channel, header);
-		break;
-	case FUSE_FALLOCATE:
-		serve_fallocate(channel, header);
-		break;
-	case FUSE_GETATTR:
-		serve_getattr(channel, header);
-		break;
-	case FUSE_SETATTR:
-		serve_setattr(channel, header);
-		break;
-	case FUSE_OPEN:
-		serve_open(channel, header);
-		break;
-	case FUSE_RELEASE:
-		serve_release(channel, header);
-		break;
-	case FUSE_INTERRUPT:
-		signals_interrupt(channel->fs, ((struct fuse_interrupt_in *)(header + 1))->unique);
-		break;
-	case FUSE_CREATE:
-	case FUSE_MKNOD:
-	case FUSE_MKDIR:
-	case FUSE_SYMLINK:
-	case FUSE_LINK:
-	case FUSE_UNLINK:
-	case FUSE_RMDIR:
-	case FUSE_RENAME:
-	case FUSE_RENAME2:
-		reply_now(channel->fs, header->unique, -EPERM, NULL, 0);
-		break;
-	default:
-		channel->fs->kernel->serve_other(channel->fs, header);
-	}
-}
 
 static void call_for_help(struct channel *channel)
 {
@@ -161,12 +90,44 @@ static void on_recruited(struct loop_task *task)
 		listen_on(channel);
 }
 
+static bool has_no_answer(const struct fuse_in_header *header)
+{
+	return header->opcode == FUSE_INTERRUPT || header->opcode == FUSE_FORGET ||
+	       header->opcode == FUSE_BATCH_FORGET;
+}
+
+/*
+ * They are at the head of the kernel's queue. All are started before any path is up, so that a
+ * read-back finds each of those writes waiting for its blocks.
+ */
+static void read_resent(struct channel *channel)
+{
+	struct fs *fs = channel->fs;
+	bool goes_on = true;
+
+	while (goes_on) {
+		struct fuse_in_header *header = (void *)(channel->inbox + INBOX_HEADER);
+		ssize_t size = fs->world->read(fs->fd, header, INBOX_SIZE - INBOX_HEADER);
+
+		if (size < 0) {
+			goes_on = fs->kernel->has_requests(fs);
+		} else if ((header->unique & UNIQUE_RESENT) && !has_no_answer(header)) {
+			resent_serve(channel, header);
+		} else {
+			goes_on = has_no_answer(header);
+			dispatch(channel, header);
+		}
+	}
+}
+
 static int start(void *argument)
 {
 	struct channel *channel = argument;
 
 	channel->inbox = pool_get(channel->pool, INBOX_SIZE);
 	channel->stopped = !channel->inbox;
+	if (channel->inbox && channel->fs->is_successor && channel == channel->fs->channels)
+		read_resent(channel);
 	listen_on(channel);
 	return channel->inbox ? 0 : -ENOMEM;
 }
@@ -196,6 +157,7 @@ int channels_start(struct fs *fs, struct error *error)
 			.stopped = true,
 		};
 		list_init(&fs->channels[i].requests);
+		list_init(&fs->channels[i].held);
 	}
 	for (unsigned i = 0; i < count; i++) {
 		if (fiber_call(fs->channels[i].loop, start, &fs->channels[i]))
@@ -216,14 +178,65 @@ void channels_catch_up(struct fs *fs)
 		fiber_call(fs->channels[i].loop, do_nothing, NULL);
 }
 
-static int stop(void *argument)
+static int stop_reading(void *argument)
 {
 	struct channel *channel = argument;
 
 	channel->stopped = true;
 	loop_timer_stop(&channel->read_timer);
 	loop_cancel(channel->loop, &channel->poll);
-	while (channel->poll.busy || !list_empty(&channel->requests))
+	return 0;
+}
+
+static bool is_quiet(const struct channel *channel)
+{
+	return !channel->poll.busy && list_empty(&channel->requests) && list_empty(&channel->held);
+}
+
+static int await_quiet(void *argument)
+{
+	struct channel *channel = argument;
+
+	while (!is_quiet(channel) && fiber_wait(&channel->quiet, channel->fs->pause_ends))
+		continue;
+	return is_quiet(channel) ? 0 : -ETIMEDOUT;
+}
+
+bool channels_pause(struct fs *fs, uint64_t patience)
+{
+	int rc = 0;
+
+	fs->pause_ends = fs->world->now() + patience;
+	for (unsigned i = 0; i < fs->channel_count; i++)
+		fiber_call(fs->channels[i].loop, stop_reading, &fs->channels[i]);
+	for (unsigned i = 0; i < fs->channel_count && !rc; i++)
+		rc = fiber_call(fs->channels[i].loop, await_quiet, &fs->channels[i]);
+	return !rc;
+}
+
+static int read_again(void *argument)
+{
+	struct channel *channel = argument;
+
+	channel->stopped = false;
+	if (!channel->poll.busy)
+		listen_on(channel);
+	return 0;
+}
+
+void channels_resume(struct fs *fs)
+{
+	for (unsigned i = 0; i < fs->channel_count; i++)
+		fiber_call(fs->channels[i].loop, read_again, &fs->channels[i]);
+}
+
+static int stop(void *argument)
+{
+	struct channel *channel = argument;
+
+	stop_reading(channel);
+	resent_stop(channel);
+	while (!is_quiet(channel))
 		fiber_wait(&channel->quiet, NEVER);
 	loop_timer_stop(&channel->signal_timer);
 	loop_forget(channel->loop, channel->fs->fd);

@@ -1,4 +1,4 @@
-/* Each worker drains /dev/fuse, starts what it finds, and leaves the names to libfuse. */
+/* Each worker drains /dev/fuse, and starts what it finds. */
 #pragma once
 
 #include "fuse/types.h"
@@ -8,3 +8,7 @@ void channels_stop(struct fs *fs);
 
 /* Returns once every worker has dealt with what it has read so far. */
 void channels_catch_up(struct fs *fs);
+
+/* Stops reading, and returns whether all that was read is answered within @patience. */
+bool channels_pause(struct fs *fs, uint64_t patience);
+void channels_resume(struct fs *fs);

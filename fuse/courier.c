@@ -18,6 +18,7 @@
 #include "fuse/protocol.h"
 
 #define SOCKET STDIN_FILENO
+#define LIFELINE STDOUT_FILENO
 #define REQUEST_SIZE (MAX_REQUEST_DATA + 4 * KIB)
 #define REFUSALS_AT_ONCE 256
 #define REFUSAL_PAUSE_MS 10
@@ -129,7 +130,19 @@ static bool receive_device(void)
 	return true;
 }
 
-static void serve(int socket)
+/* While a keeper holds the mount, the next server answers what our notices wait for. */
+static bool outlasts_keeper(void)
+{
+	struct pollfd ended = { .fd = LIFELINE, .events = POLLIN };
+
+	while (poll(&ended, 1, notices_under_way ? REFUSAL_PAUSE_MS : 0) != 1) {
+		if (!notices_under_way)
+			return false;
+	}
+	return true;
+}
+
+static void serve(int socket, int lifeline)
 {
 	sigset_t all;
 
@@ -138,11 +151,14 @@ static void serve(int socket)
 	pthread_sigmask(SIG_SETMASK, &all, NULL);
 	prctl(PR_SET_NAME, "nvmefuse-notify");
 	dup2(socket, SOCKET);
-	closefrom(SOCKET + 1);
+	dup2(lifeline, LIFELINE);
+	closefrom(LIFELINE + 1);
 	if (chdir("/") < 0 || !receive_device())
 		return;
 	while (take_order())
 		continue;
+	if (!outlasts_keeper())
+		return;
 	refuse_requests();
 	while (notices_under_way) {
 		poll(&(struct pollfd){ .fd = device, .events = POLLIN }, 1, REFUSAL_PAUSE_MS);
@@ -150,7 +166,7 @@ static void serve(int socket)
 	}
 }
 
-int courier_start(struct courier *courier, struct error *error)
+int courier_start(struct courier *courier, int lifeline, struct error *error)
 {
 	int ends[2];
 	int rc = 0;
@@ -160,7 +176,7 @@ int courier_start(struct courier *courier, struct error *error)
 	courier->socket = ends[0];
 	courier->pid = fork();
 	if (courier->pid == 0) {
-		serve(ends[1]);
+		serve(ends[1], lifeline < 0 ? ends[1] : lifeline);
 		_exit(EXIT_SUCCESS);
 	}
 	if (courier->pid < 0) {

@@ -1,8 +1,8 @@
 /*
  * A small process that gives the kernel our notices. A notice can wait, beyond the reach of any
  * signal, for a page that only our answer unlocks. If one of our own threads did that, kill -9
- * would leave /dev/fuse open and every caller waiting for good. The courier outlives us, and fails
- * the kernel's requests until its notices are through.
+ * would leave /dev/fuse open and every caller waiting for good. The courier outlives us. If no
+ * server is to follow, it fails the kernel's requests until its notices are through.
  */
 #pragma once
 
@@ -26,8 +26,8 @@ struct courier_order {
 	char text[PATH_MAX + NAME_MAX + 1];
 };
 
-/* Before there is any thread. */
-int courier_start(struct courier *courier, struct error *error);
+/* Before there is any thread. @lifeline is a pipe that ends with the keeper's hold, or negative. */
+int courier_start(struct courier *courier, int lifeline, struct error *error);
 
 /* Gives it its own way into the FUSE connection of @fd. */
 void courier_connect(const struct courier *courier, int fd);

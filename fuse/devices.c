@@ -4,8 +4,10 @@
 #include <stdlib.h>
 
 #include "fuse/inode.h"
+#include "fuse/keep.h"
 #include "fuse/mark.h"
 #include "fuse/notify.h"
+#include "host/succession.h"
 
 static int compare_devices(const void *a, const void *b)
 {
@@ -15,20 +17,27 @@ static int compare_devices(const void *a, const void *b)
 	return (first > second) - (first < second);
 }
 
-static struct device *find_device(struct tree *tree, struct ns *ns)
+struct device *device_find(struct fs *fs, struct ns *ns)
 {
 	struct device **found =
-		tfind(&(struct device){ .ns = ns }, &tree->devices, compare_devices);
+		tfind(&(struct device){ .ns = ns }, &fs->tree.devices, compare_devices);
 
 	return found ? *found : NULL;
 }
 
-static struct device *add_device(struct fs *fs, struct ns *ns)
+struct device *device_for(struct fs *fs, struct ns *ns)
 {
-	struct device *device = calloc(1, sizeof(*device));
+	struct kept *kept = fs->options.kept;
+	struct kept_ns *record =
+		kept ? kept_record(kept, KEPT_NAMESPACES, host_ns_kept_number(ns)) : NULL;
+	struct device *device = device_find(fs, ns);
 
+	if (device)
+		return device;
+	device = calloc(1, sizeof(*device));
 	if (!device)
 		return NULL;
+	device->kept = record ? &record->file : &device->unkept;
 	device->fs = fs;
 	device->ns = ns;
 	device->attributes = attributes_at_first(fs, NODE_DEVICE);
@@ -82,10 +91,10 @@ int fs_add_device(struct fs *fs, struct ns *ns, const struct device_names *names
 	bool is_named;
 
 	pthread_mutex_lock(&tree->mutex);
-	device = find_device(tree, ns);
-	if (!device)
-		device = add_device(fs, ns);
+	device = device_for(fs, ns);
 	is_named = device && name_device(tree, device, names);
+	if (device)
+		names_keep(fs, device);
 	pthread_mutex_unlock(&tree->mutex);
 	if (!is_named)
 		return -ENOMEM;
@@ -104,11 +113,12 @@ void fs_remove_device(struct fs *fs, struct ns *ns)
 	struct device *device;
 
 	pthread_mutex_lock(&fs->tree.mutex);
-	device = find_device(&fs->tree, ns);
+	device = device_find(fs, ns);
 	if (device) {
 		for (size_t i = 0; i < ARRAY_SIZE(device->links); i++)
 			remove_name(fs, device->links[i]);
 		remove_name(fs, device->file);
+		names_keep(fs, device);
 		notify_attributes(fs, device);
 	}
 	pthread_mutex_unlock(&fs->tree.mutex);
@@ -119,7 +129,7 @@ void fs_device_changed(struct fs *fs, struct ns *ns)
 	const struct device *device;
 
 	pthread_mutex_lock(&fs->tree.mutex);
-	device = find_device(&fs->tree, ns);
+	device = device_find(fs, ns);
 	pthread_mutex_unlock(&fs->tree.mutex);
 	if (device)
 		notify_attributes(fs, device);

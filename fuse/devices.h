@@ -3,4 +3,8 @@
 
 #include "fuse/types.h"
 
+/* Under the tree's mutex. The second makes one if need be, and returns NULL without memory. */
+struct device *device_find(struct fs *fs, struct ns *ns);
+struct device *device_for(struct fs *fs, struct ns *ns);
+
 void devices_destroy(struct fs *fs);

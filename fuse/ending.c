@@ -42,11 +42,6 @@ static void write_out(struct device *device)
 		free(write_out);
 }
 
-bool fs_is_connected(const struct fs *fs)
-{
-	return fs->kernel->is_connected(fs);
-}
-
 static bool begin_writing_out(struct fs *fs)
 {
 	struct tree *tree = &fs->tree;
@@ -65,8 +60,8 @@ static bool begin_writing_out(struct fs *fs)
 	}
 	pthread_mutex_unlock(&tree->mutex);
 	/* Someone has cut the connection, and the pages with it. */
-	if (is_needed && !fs_is_connected(fs))
-		fs->pages_were_lost = true;
+	if (is_needed && !fs->kernel->is_connected(fs))
+		fs->kept->pages_were_lost = true;
 	return is_needed;
 }
 
@@ -120,7 +115,7 @@ void fs_refuse_io(struct fs *fs)
 
 int fs_check_pages(const struct fs *fs, struct error *error)
 {
-	if (!fs->pages_were_lost && !fs->files_to_write_out)
+	if (!fs->kept->pages_were_lost && !fs->files_to_write_out)
 		return 0;
 	return error_set(error, -EIO,
 			 "pages of a mapped file could not be written out, so changes since the "

@@ -16,6 +16,7 @@ struct fs_options {
 	const char *source;	   /* what df shows */
 	const char *mount_options; /* further ones for libfuse, or NULL */
 	bool single_file;	   /* the mount point is the one device's file */
+	bool read_only;
 	bool cache;
 	bool truncation_erases;
 	bool allow_other;
@@ -24,11 +25,13 @@ struct fs_options {
 	gid_t gid;
 	mode_t umask;
 	const struct courier *courier;
+	struct kept *kept; /* the host's, or NULL */
 
 	/* Returns the content of .status, for us to free. It runs on the host's control thread. */
 	char *(*status)(void *context);
 	/* Called on a worker when someone has unmounted us. */
 	void (*unmounted)(void *context);
+	void (*warn)(void *context, const char *message);
 	void *context;
 };
 
@@ -43,6 +46,20 @@ struct device_names {
 /* Says what is missing if this user cannot open /dev/fuse. */
 int fs_check_device(struct error *error);
 
+struct fs_mounting {
+	struct fuse_session *session; /* NULL unless it is mounted */
+	int fd;
+};
+
+/* Callers wait from now on, until a file system is connected to a copy of the descriptor. */
+int fs_mount(const struct fs_options *options, struct fs_mounting *mounting, struct error *error);
+
+/* Whether the kernel still has the file system. */
+bool fs_device_is_connected(int fd);
+
+/* Closes the descriptor, and unmounts nothing. */
+void fs_let_go(struct fs_mounting *mounting);
+
 int fs_create(struct host *host, const struct fs_options *options, struct fs **fs,
 	      struct error *error);
 
@@ -54,11 +71,18 @@ void fs_device_changed(struct fs *fs, struct ns *ns);
 /* Whether the kernel has yet to hear of any of those changes. */
 bool fs_is_announcing(const struct fs *fs);
 
-/* Once this returns, the files work. */
-int fs_mount(struct fs *fs, struct error *error);
+/* Whether this build can serve what was agreed with the kernel. It changes nothing. */
+int fs_check_succession(const struct kept *kept, struct error *error);
 
-/* Whether fs_mount() came as far as mounting, and the kernel still has the file system. */
-bool fs_is_connected(const struct fs *fs);
+/* For a successor, straight after host_restore() and fs_create(). It pays the host's debts too. */
+int fs_restore(struct fs *fs, struct error *error);
+
+/* Takes @fd over. Once this returns, the files work. */
+int fs_connect(struct fs *fs, int fd, struct error *error);
+
+/* For a handover: reads no more, and fails unless all is answered in time. */
+int fs_pause(struct fs *fs, uint64_t patience, struct error *error);
+void fs_resume(struct fs *fs);
 
 struct fs_usage {
 	unsigned open_files; /* through any mount point, in any mount namespace */

@@ -1,13 +1,19 @@
 #include "fuse/inode.h"
 
+#include "fuse/keep.h"
+
 #define WRITE_BITS 0222
+
+static struct timespec date_as_timespec(uint64_t date)
+{
+	return (struct timespec){ (time_t)(date / SECOND), (long)(date % SECOND) };
+}
 
 struct timespec calendar_time(const struct fs *fs, uint64_t loop_time)
 {
-	uint64_t time = fs->world->date();
+	uint64_t date = fs->world->date();
 
-	time -= fs->world->now() - loop_time;
-	return (struct timespec){ (time_t)(time / SECOND), (long)(time % SECOND) };
+	return date_as_timespec(date - (fs->world->now() - loop_time));
 }
 
 struct inode_attributes attributes_at_first(const struct fs *fs, enum node_kind kind)
@@ -18,26 +24,28 @@ struct inode_attributes attributes_at_first(const struct fs *fs, enum node_kind 
 		[NODE_LINK] = S_IFLNK | 0777,
 		[NODE_STATUS] = S_IFREG | 0444,
 	};
+	struct timespec started = date_as_timespec(fs->kept->started);
 
 	return (struct inode_attributes){
 		.mode = modes[kind] & ~(S_ISREG(modes[kind]) ? fs->options.umask : 0),
 		.uid = fs->options.uid,
 		.gid = fs->options.gid,
-		.accessed = fs->started,
-		.modified = fs->started,
-		.changed = fs->started,
+		.accessed = started,
+		.modified = started,
+		.changed = started,
 	};
 }
 
 /* Writes only note their loop's time, which costs them no lock and no look at a clock. */
 void account_for_writes(struct device *device)
 {
-	uint64_t written_at = atomic_exchange(&device->written_at, 0);
+	uint64_t written_at = atomic_exchange(&device->kept->written_at, 0);
 
 	if (!written_at)
 		return;
 	device->attributes.modified = calendar_time(device->fs, written_at);
 	device->attributes.changed = device->attributes.modified;
+	file_keep(device);
 }
 
 static struct inode_attributes device_attributes(struct device *device)

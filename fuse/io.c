@@ -3,9 +3,12 @@
 #include <linux/falloc.h>
 #include <stdlib.h>
 
+#include "fuse/handle.h"
 #include "fuse/mark.h"
 #include "fuse/pages.h"
 #include "fuse/request.h"
+
+#define OWED_GAP_POLL (5 * MILLISECOND)
 
 static struct request *begin(struct channel *channel, const struct fuse_in_header *header,
 			     uint64_t fh)
@@ -13,7 +16,7 @@ static struct request *begin(struct channel *channel, const struct fuse_in_heade
 	struct request *request = request_create(channel, header);
 
 	if (request) {
-		request->handle = handle_of(fh);
+		request->handle = handle_of(channel->fs, fh);
 		request->device = request->handle->device;
 		request->block.ns = request->device->ns;
 	}
@@ -53,7 +56,7 @@ static void read_text(struct channel *channel, const struct fuse_in_header *head
 void serve_read(struct channel *channel, const struct fuse_in_header *header)
 {
 	const struct fuse_read_in *in = (const void *)(header + 1);
-	const struct handle *handle = handle_of(in->fh);
+	const struct handle *handle = handle_of(channel->fs, in->fh);
 	struct request *request;
 	int rc;
 
@@ -100,15 +103,37 @@ static void reply_to_write(struct request *request, int result)
 	request_reply(request, request_with_losses(request, result), &request->reply_body, size);
 }
 
+/* Its first server may have moved the mark, and so have left us the gap as a debt. */
+static void await_owed_gaps(struct loop_timer *timer)
+{
+	struct request *request = container_of(timer, struct request, timer);
+	struct loop *loop = request->channel->loop;
+
+	if (request->device->gaps_owed && !request->answered) {
+		timer->fire = await_owed_gaps;
+		loop_timer_set(loop, timer, loop_now(loop) + OWED_GAP_POLL);
+		return;
+	}
+	request->fills_gap = true;
+	request->changes_from = 0;
+	pages_after_write(request,
+			  request->device->owed_gap_failed || mark_has_failed(request) ? -EIO : 0);
+}
+
 static void on_written(struct block_request *block, int result)
 {
 	struct request *request = container_of(block, struct request, block);
 
-	request->device->written_at = loop_now(request->channel->loop);
+	request->device->kept->written_at = loop_now(request->channel->loop);
 	if (result && request->fills_gap)
 		mark_gap_failed(request);
 	request_release_pages(request);
-	pages_after_write(request, result);
+	request->changes_from = block->offset;
+	if (!result && (request->unique & UNIQUE_RESENT) &&
+	    (request->device->mark.kind != MARK_NONE || request->device->gaps_owed))
+		await_owed_gaps(&request->timer);
+	else
+		pages_after_write(request, result);
 }
 
 void io_prepare_write(struct request *request, void (*answer)(struct request *request, int result))
@@ -130,7 +155,7 @@ static bool tells_of_failure_behind(const struct request *request)
 	struct handle *handle = request->handle;
 	uint64_t failures = host_ns_failures_behind(request->block.ns);
 
-	if (failures == handle->failures_told || !handle->has_written || request->for_pages ||
+	if (failures == handle->failures_told || !handle->kept->has_written || request->for_pages ||
 	    request->block.durable)
 		return false;
 	return atomic_exchange(&handle->failures_told, failures) != failures &&
@@ -172,7 +197,8 @@ void serve_fsync(struct channel *channel, const struct fuse_in_header *header)
 	struct request *request;
 	int rc;
 
-	if (!handle_of(in->fh)->device || host_get_options(channel->fs->host)->read_only) {
+	if (!handle_of(channel->fs, in->fh)->device ||
+	    host_get_options(channel->fs->host)->read_only) {
 		reply_now(channel->fs, header->unique, 0, NULL, 0);
 		return;
 	}
@@ -181,7 +207,8 @@ void serve_fsync(struct channel *channel, const struct fuse_in_header *header)
 		return;
 	request->block.op = BLOCK_FLUSH;
 	request->block.done = on_done;
-	rc = request->handle->gap_failed ? -EIO : host_submit(channel->worker, &request->block);
+	rc = request->handle->kept->gap_failed ? -EIO
+					       : host_submit(channel->worker, &request->block);
 	if (rc)
 		request_reply(request, rc, NULL, 0);
 }
@@ -192,7 +219,7 @@ static void on_drained(struct block_request *block, int result)
 	struct request *request = container_of(block, struct request, block);
 
 	if (!result && request->handle && host_ns_has_losses(block->ns) &&
-	    host_ns_failures_behind(block->ns) != request->handle->failures_before)
+	    host_ns_failures_behind(block->ns) != request->handle->kept->failures_before)
 		result = -EIO;
 	request_reply(request, result, NULL, 0);
 }
@@ -206,7 +233,7 @@ void serve_flush(struct channel *channel, const struct fuse_in_header *header)
 	struct request *request;
 	int rc;
 
-	if (!is_exclusive || !handle_of(in->fh)->has_written) {
+	if (!is_exclusive || !handle_of(channel->fs, in->fh)->kept->has_written) {
 		reply_now(channel->fs, header->unique, is_exclusive ? 0 : -ENOSYS, NULL, 0);
 		return;
 	}

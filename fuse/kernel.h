@@ -1,6 +1,6 @@
 /*
  * What the files' logic needs of the kernel, besides the requests and replies that go through the
- * world. mount.c has the real table; a simulator gives its own to fs_create_on().
+ * world. serve.c has the real table; a simulator gives its own to fs_create_on().
  */
 #pragma once
 

@@ -23,9 +23,12 @@
  * 5. A mark's offset moves only with a request that the host has taken, and under the same hold of
  *    the mutex. Only a truncation moves it back. It may lie beyond a namespace that has shrunk.
  * 6. Only the kind may be read without the mutex, so that I/O with no mark takes no lock.
+ * 7. It is kept before the mutex is let go, and after any gap has become a debt. Writers are kept
+ *    under the mutex too, after the mark that they have changed.
  */
 #include "fuse/mark.h"
 
+#include "fuse/keep.h"
 #include "fuse/notify.h"
 #include "util/invariant.h"
 
@@ -58,6 +61,7 @@ static void lock(struct device *device)
 static void unlock(struct device *device)
 {
 	assert_rules(device);
+	file_keep(device);
 	pthread_mutex_unlock(&device->mutex);
 }
 
@@ -95,7 +99,7 @@ static struct handle *first_writer(const struct device *device)
 static bool may_outlive_handle(const struct device *device)
 {
 	return device->mark.kind == MARK_OF_HANDLE && device->mark.from_ftruncate &&
-	       !first_writer(device)->has_written;
+	       !first_writer(device)->kept->has_written;
 }
 
 /* Under the device's mutex, so that writes queue for their blocks in the order of the mark. */
@@ -110,6 +114,7 @@ static int submit_beyond_mark(struct request *request)
 		return -EIO;
 	if (block->offset > mark->offset) {
 		request->fills_gap = true;
+		block->owes_zeros = true;
 		block->deallocate |= !block->zeros;
 		block->zeros += block->offset - mark->offset;
 		block->offset = mark->offset;
@@ -129,14 +134,14 @@ int mark_submit_write(struct request *request, bool extends)
 	struct worker *worker = request->channel->worker;
 	int rc;
 
-	if (handle->gap_failed)
+	if (handle->kept->gap_failed)
 		return -EIO;
-	if (!handle->has_written && (block->length || block->zeros))
-		handle->has_written = true;
+	if (!handle->kept->has_written && (block->length || block->zeros))
+		handle->kept->has_written = true;
 	if (!extends || device->mark.kind == MARK_NONE)
 		return host_submit(worker, block);
 	lock(device);
-	if (device->mark.kind == MARK_OF_HANDLE && handle->access == O_WRONLY)
+	if (device->mark.kind == MARK_OF_HANDLE && handle->kept->access == O_WRONLY)
 		processes(device)->set(&device->mark.process, request->caller);
 	rc = device->mark.kind == MARK_NONE ? host_submit(worker, block)
 					    : submit_beyond_mark(request);
@@ -149,11 +154,32 @@ void mark_gap_failed(struct request *request)
 	struct device *device = request->device;
 
 	if (request->handle)
-		request->handle->gap_failed = true;
+		request->handle->kept->gap_failed = true;
 	lock(device);
 	if (device->mark.kind != MARK_NONE && !request->answered)
 		device->mark.gap_failed = true;
 	unlock(device);
+}
+
+void mark_owed_gap_failed(struct device *device)
+{
+	lock(device);
+	if (device->mark.kind != MARK_NONE) {
+		device->mark.gap_failed = true;
+		list_for_each(writer, &device->writers, struct handle, writer_link)
+			writer->kept->gap_failed = true;
+	}
+	unlock(device);
+}
+
+bool mark_has_failed(struct request *request)
+{
+	bool has_failed;
+
+	lock(request->device);
+	has_failed = request->device->mark.gap_failed;
+	unlock(request->device);
+	return has_failed || (request->handle && request->handle->kept->gap_failed);
 }
 
 /* O_TRUNC comes without a handle, straight after the same thread's OPEN. */
@@ -166,7 +192,7 @@ static int find_sole_writer(struct request *request)
 		return 0;
 	writer = first_writer(request->device);
 	if (!has_one_writer(request->device) ||
-	    (!request->handle && writer->opener != request->caller))
+	    (!request->handle && writer->kept->opener != request->caller))
 		return -EBUSY;
 	request->handle = writer;
 	return 0;
@@ -181,6 +207,7 @@ static void erase_up_to(struct request *request, uint64_t data_end)
 	if (!request->channel->fs->options.truncation_erases || block->offset >= data_end)
 		return;
 	request->fills_gap = true;
+	block->owes_zeros = true;
 	block->zeros = data_end - block->offset;
 	block->deallocate = true;
 }
@@ -191,7 +218,7 @@ static int move_mark(struct request *request)
 	uint64_t size = request->block.offset;
 	int rc;
 
-	if (mark->gap_failed || (request->handle && request->handle->gap_failed))
+	if (mark->gap_failed || (request->handle && request->handle->kept->gap_failed))
 		return -EIO;
 	erase_up_to(request, mark->kind == MARK_NONE ? UINT64_MAX : mark->offset);
 	if (mark->kind == MARK_NONE)
@@ -251,16 +278,20 @@ bool mark_awaits_release(struct device *device, uint32_t thread)
 	return awaits;
 }
 
-void mark_add_writer(struct handle *handle, uint64_t now)
+void mark_add_handle(struct handle *handle, uint64_t now)
 {
 	struct device *device = handle->device;
 
 	lock(device);
-	if (lasts_for(device, handle->opener))
-		device->mark.in_use_until = now + MARK_PAUSE;
-	else
-		end_mark(device);
-	list_append(&device->writers, &handle->writer_link);
+	if (handle->kept->access != O_RDONLY) {
+		if (lasts_for(device, handle->kept->opener))
+			device->mark.in_use_until = now + MARK_PAUSE;
+		else
+			end_mark(device);
+		list_append(&device->writers, &handle->writer_link);
+		file_keep(device);
+	}
+	handle->kept->fh = handle->fh;
 	unlock(device);
 }
 
@@ -268,7 +299,7 @@ void mark_remove_handle(struct handle *handle)
 {
 	struct device *device = handle->device;
 	struct mark *mark = &device->mark;
-	bool is_writer = handle->access != O_RDONLY;
+	bool is_writer = handle->kept->access != O_RDONLY;
 
 	lock(device);
 	if (is_writer && may_outlive_handle(device))
@@ -281,14 +312,17 @@ void mark_remove_handle(struct handle *handle)
 		if (mark->is_kernels_size)
 			notify_size(device, 0);
 	}
+	file_keep(device);
+	handle->kept->fh = 0;
 	unlock(device);
 }
 
 /* dd conv=sparse extends a file that ends in a hole only if it looks short. */
 static bool shows_to_writer(const struct device *device, uint32_t thread)
 {
-	return device->mark.kind == MARK_OF_HANDLE && first_writer(device)->access == O_WRONLY &&
-	       first_writer(device)->has_written &&
+	return device->mark.kind == MARK_OF_HANDLE &&
+	       first_writer(device)->kept->access == O_WRONLY &&
+	       first_writer(device)->kept->has_written &&
 	       processes(device)->has_thread(&device->mark.process, thread);
 }
 

@@ -22,10 +22,14 @@ int mark_submit_write(struct request *request, bool extends);
 /* The mark has moved on, so a later success would pass old data off as zeros. */
 void mark_gap_failed(struct request *request);
 
+/* The same for a gap that was owed, whose request we do not know. */
+void mark_owed_gap_failed(struct device *device);
+bool mark_has_failed(struct request *request);
+
 /* Whether the mark would become @thread's process's, if its handle turned out to be closed. */
 bool mark_awaits_release(struct device *device, uint32_t thread);
 
-void mark_add_writer(struct handle *handle, uint64_t now);
+void mark_add_handle(struct handle *handle, uint64_t now);
 void mark_remove_handle(struct handle *handle);
 
 /* The size for GETATTR, which carries a handle for lseek() and read() but not for fstat(). */

@@ -63,9 +63,12 @@ static void on_readdir(fuse_req_t request, fuse_ino_t ino, size_t size, off_t of
 {
 	struct tree *tree = &fs_of(request)->tree;
 	struct node *directory = tree_node(tree, ino);
-	struct handle *handle = handle_of(file->fh);
+	struct handle *handle = handle_of(fs_of(request), file->fh);
+	struct handle stand_in = { 0 }; /* for one that an earlier server opened */
 	size_t start;
 
+	if (!handle)
+		handle = &stand_in;
 	if (offset == 0 || !handle->text) {
 		free(handle->text);
 		pthread_mutex_lock(&tree->mutex);
@@ -78,12 +81,15 @@ static void on_readdir(fuse_req_t request, fuse_ino_t ino, size_t size, off_t of
 		fuse_reply_buf(request, handle->text + start, MIN(size, handle->text_size - start));
 	else
 		fuse_reply_err(request, ENOMEM);
+	free(stand_in.text);
 }
 
 static void on_opendir(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *file)
 {
+	const struct handle *handle = handle_create(fs_of(request));
+
 	(void)ino;
-	file->fh = (uintptr_t)handle_create(fs_of(request));
+	file->fh = handle ? handle->fh : 0;
 	if (file->fh)
 		fuse_reply_open(request, file);
 	else
@@ -92,8 +98,11 @@ static void on_opendir(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info
 
 static void on_releasedir(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *file)
 {
+	struct handle *handle = handle_of(fs_of(request), file->fh);
+
 	(void)ino;
-	handle_destroy(fs_of(request), handle_of(file->fh));
+	if (handle)
+		handle_destroy(fs_of(request), handle);
 	fuse_reply_err(request, 0);
 }
 

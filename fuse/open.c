@@ -29,7 +29,7 @@ static void on_status_wanted(struct loop_task *task)
 	struct handle *handle = text ? handle_create(fs) : NULL;
 
 	if (handle) {
-		struct fuse_open_out out = { .fh = (uintptr_t)handle,
+		struct fuse_open_out out = { .fh = handle->fh,
 					     .open_flags = FOPEN_DIRECT_IO };
 
 		handle->text = text;
@@ -59,7 +59,7 @@ static bool keeps_pages(struct device *device)
 {
 	/* As with a block device, the cache lasts while someone has the file open. */
 	if (!device->open_count++) {
-		device->pages_end = 0;
+		device->kept->pages_end = 0;
 		return false;
 	}
 	if (device->fs->options.cache)
@@ -69,10 +69,24 @@ static bool keeps_pages(struct device *device)
 	       notify_drop_pages(device, 0, 0, NULL, NULL);
 }
 
-static int open_device(struct channel *channel, struct device *device, uint32_t opener, int access,
-		       struct fuse_open_out *out)
+/* To flush, close() would wait for every program's writes, so it does only if it must. */
+static struct fuse_open_out answer_for(const struct handle *handle, bool pages_stay)
 {
-	struct fs *fs = channel->fs;
+	const struct fs *fs = handle->device->fs;
+	struct fuse_open_out out = { .fh = handle->fh };
+
+	if (handle->kept->access == O_RDONLY || !host_get_options(fs->host)->exclusive)
+		out.open_flags |= FOPEN_NOFLUSH;
+	if (!fs->options.cache)
+		out.open_flags |= FOPEN_DIRECT_IO | FOPEN_PARALLEL_DIRECT_WRITES;
+	if (pages_stay)
+		out.open_flags |= FOPEN_KEEP_CACHE;
+	return out;
+}
+
+static int open_device(struct channel *channel, struct device *device, uint64_t unique,
+		       uint32_t opener, int access, struct fuse_open_out *out)
+{
 	struct handle *handle;
 	int rc = host_ns_check(device->ns);
 
@@ -80,26 +94,18 @@ static int open_device(struct channel *channel, struct device *device, uint32_t 
 		return rc;
 	if (access != O_RDONLY && host_ns_read_only(device->ns))
 		return -EROFS;
-	handle = handle_create(fs);
+	handle = handle_create(channel->fs);
 	if (!handle)
 		return -ENOMEM;
-	handle->device = device;
-	handle->losses_seen = host_ns_losses_reported(device->ns);
-	handle->failures_before = host_ns_failures_behind(device->ns);
-	handle->failures_told = handle->failures_before;
-	handle->opener = opener;
-	handle->access = access;
-	fs->open_count++;
-	if (access != O_RDONLY)
-		mark_add_writer(handle, loop_now(channel->loop));
-	/* To flush, close() would wait for every program's writes, so it does only if it must. */
-	*out = (struct fuse_open_out){ .fh = (uintptr_t)handle };
-	if (access == O_RDONLY || !host_get_options(fs->host)->exclusive)
-		out->open_flags |= FOPEN_NOFLUSH;
-	if (!fs->options.cache)
-		out->open_flags |= FOPEN_DIRECT_IO | FOPEN_PARALLEL_DIRECT_WRITES;
-	if (keeps_pages(device))
-		out->open_flags |= FOPEN_KEEP_CACHE;
+	handle_attach(handle, device);
+	handle->kept->opening = unique & ~UNIQUE_RESENT;
+	handle->kept->losses_seen = host_ns_losses_reported(device->ns);
+	handle->kept->failures_before = host_ns_failures_behind(device->ns);
+	handle->failures_told = handle->kept->failures_before;
+	handle->kept->opener = opener;
+	handle->kept->access = (uint32_t)access;
+	mark_add_handle(handle, loop_now(channel->loop));
+	*out = answer_for(handle, keeps_pages(device));
 	return 0;
 }
 
@@ -111,7 +117,7 @@ static void on_open_timer(struct loop_timer *timer)
 
 	if (mark_awaits_release(request->device, request->caller) && request_await_release(request))
 		return;
-	rc = open_device(request->channel, request->device, request->caller, request->access, out);
+	rc = open_device(request->channel, request->device, request->unique, request->caller, request->access, out);
 	request_reply(request, rc, out, sizeof(*out));
 }
 
@@ -135,17 +141,22 @@ void serve_open(struct channel *channel, const struct fuse_in_header *header)
 	struct fs *fs = channel->fs;
 	struct device *device = tree_node(&fs->tree, header->nodeid)->device;
 	int access = (int)(in->flags & O_ACCMODE);
+	const struct handle *made =
+		header->unique & UNIQUE_RESENT ? handle_made_for(fs, header->unique) : NULL;
 	struct fuse_open_out out;
 	int rc;
 
-	if (!device) {
+	if (made) {
+		out = answer_for(made, false);
+		reply_now(fs, header->unique, 0, &out, sizeof(out));
+	} else if (!device) {
 		rc = access == O_RDONLY ? open_status(fs, header->unique) : -EACCES;
 		if (rc)
 			reply_now(fs, header->unique, rc, NULL, 0);
 	} else if (access != O_RDONLY && mark_awaits_release(device, header->pid)) {
 		open_after_release(channel, header, device, access);
 	} else {
-		rc = open_device(channel, device, header->pid, access, &out);
+		rc = open_device(channel, device, header->unique, header->pid, access, &out);
 		reply_now(fs, header->unique, rc, &out, rc ? 0 : sizeof(out));
 	}
 }
@@ -153,7 +164,9 @@ void serve_open(struct channel *channel, const struct fuse_in_header *header)
 void serve_release(struct channel *channel, const struct fuse_in_header *header)
 {
 	const struct fuse_release_in *in = (const void *)(header + 1);
+	struct handle *handle = handle_of(channel->fs, in->fh);
 
-	handle_destroy(channel->fs, handle_of(in->fh));
+	if (handle)
+		handle_destroy(channel->fs, handle);
 	reply_now(channel->fs, header->unique, 0, NULL, 0);
 }

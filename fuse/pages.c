@@ -21,7 +21,7 @@ struct page_drop {
 
 void pages_may_exist(struct device *device, uint64_t end)
 {
-	raise_to(&device->pages_end, end);
+	raise_to(&device->kept->pages_end, end);
 }
 
 /* Only such a handle can have a shared mapping, and it is released after that is written out. */
@@ -31,9 +31,9 @@ bool pages_may_be_dirty(struct device *device, uint64_t from)
 
 	pthread_mutex_lock(&device->mutex);
 	list_for_each(handle, &device->writers, struct handle, writer_link)
-		is_mappable |= handle->access == O_RDWR;
+		is_mappable |= handle->kept->access == O_RDWR;
 	pthread_mutex_unlock(&device->mutex);
-	return is_mappable && device->pages_end > from;
+	return is_mappable && device->kept->pages_end > from;
 }
 
 static uint64_t end_of_zeros(const struct request *request)
@@ -50,7 +50,7 @@ static uint64_t start_of_own_page(const struct request *request)
 
 	if (!request->channel->fs->options.cache || !length || end % page_size + length > page_size)
 		return end;
-	return MAX(end - end % page_size, request->block.offset);
+	return MAX(end - end % page_size, request->changes_from);
 }
 
 static void drop(struct request *request, uint64_t start, uint64_t end, bool is_of_own_page);
@@ -114,9 +114,9 @@ static void drop(struct request *request, uint64_t start, uint64_t end, bool is_
 void pages_after_write(struct request *request, int result)
 {
 	struct device *device = request->device;
-	uint64_t start = request->block.offset;
+	uint64_t start = request->changes_from;
 	uint64_t end = end_of_zeros(request) + request->block.length;
-	bool meets_pages = start < device->pages_end;
+	bool meets_pages = start < device->kept->pages_end;
 
 	if (device->fs->options.cache && request->block.length)
 		pages_may_exist(device, end);

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -82,6 +83,7 @@ static bool process_has_thread(const struct process *process, uint32_t thread)
 static void process_set(struct process *process, uint32_t thread)
 {
 	struct thread_status status;
+	struct stat attributes;
 
 	if (process_has_thread(process, thread))
 		return;
@@ -90,6 +92,8 @@ static void process_set(struct process *process, uint32_t thread)
 	process->id =
 		read_status(thread, &status) ? (uint32_t)number_at(&status, "\nTgid:", 10) : thread;
 	process->descriptor = (int)syscall(SYS_pidfd_open, process->id, 0);
+	if (process->descriptor >= 0 && fstat(process->descriptor, &attributes) == 0)
+		process->birth = attributes.st_ino;
 }
 
 static enum pending_signal thread_pending_signal(uint32_t thread)

@@ -8,6 +8,7 @@ struct process {
 	bool is_set;
 	uint32_t id;
 	int descriptor; /* tells it from a later process with its ID; negative if there is none */
+	uint64_t birth; /* the same for a successor of ours, from Linux 6.9 */
 };
 
 /* What waits for a thread to leave the kernel. Stopping and continuing count as nothing. */

@@ -27,8 +27,12 @@ static void request_free(struct request *request)
 	struct channel *channel = request->channel;
 	struct pool *pool = channel->pool;
 
-	if (request_writes_pages(request))
+	if (request_writes_pages(request)) {
 		channel->fs->page_writes_ended++;
+		channel->fs->kept->page_writes--;
+	}
+	if (request->watched)
+		request->watched->unique = 0;
 	list_remove(&request->link);
 	if (request->block.buffer)
 		pool_put(pool, request->block.buffer, request->block.buffer_size);
@@ -58,6 +62,13 @@ static bool is_refused(const struct fs *fs, const struct fuse_in_header *header)
 	return brings_dirty_pages(header) ? fs->stage == FS_REFUSING : fs->stage != FS_SERVING;
 }
 
+void request_refuse(struct fs *fs, const struct fuse_in_header *header, int error)
+{
+	if (brings_dirty_pages(header))
+		fs->kept->pages_were_lost = true;
+	reply_now(fs, header->unique, error, NULL, 0);
+}
+
 void requests_watch(struct channel *channel)
 {
 	struct loop *loop = channel->loop;
@@ -73,9 +84,7 @@ struct request *request_create(struct channel *channel, const struct fuse_in_hea
 	struct request *request = refused ? NULL : pool_get(channel->pool, sizeof(*request));
 
 	if (!request) {
-		if (brings_dirty_pages(header))
-			fs->pages_were_lost = true;
-		reply_now(fs, header->unique, refused ? -ESHUTDOWN : -ENOMEM, NULL, 0);
+		request_refuse(fs, header, refused ? -ESHUTDOWN : -ENOMEM);
 		return NULL;
 	}
 	*request = (struct request){ .channel = channel,
@@ -85,8 +94,15 @@ struct request *request_create(struct channel *channel, const struct fuse_in_hea
 				     .caller = header->pid,
 				     .for_pages = brings_dirty_pages(header),
 				     .reply.done = on_replied };
-	if (request_writes_pages(request))
+	if (channel->watched) {
+		request->watched = channel->watched;
+		request->block.blame = &request->watched->blame;
+		channel->watched = NULL;
+	}
+	if (request_writes_pages(request)) {
 		fs->page_writes_begun++;
+		fs->kept->page_writes++;
+	}
 	list_append(&channel->requests, &request->link);
 	requests_watch(channel);
 	return request;
@@ -133,7 +149,7 @@ int request_with_losses(struct request *request, int result)
 	if (!handle)
 		return result;
 	failures = host_ns_failures_behind(request->block.ns);
-	if (host_result_with_losses(&request->block, result, &handle->losses_seen) == result)
+	if (host_result_with_losses(&request->block, result, &handle->kept->losses_seen) == result)
 		return result;
 	handle->failures_told = failures;
 	return -EIO;
@@ -156,13 +172,15 @@ void request_reply(struct request *request, int error, void *body, size_t size)
 	request_release_pages(request);
 	/* The program that wrote them may have ended long ago, and then only we can tell. */
 	if (error && request_writes_pages(request))
-		channel->fs->pages_were_lost = true;
+		channel->fs->kept->pages_were_lost = true;
 	if (request->answered) {
 		request_free(request);
 		return;
 	}
 	if (error)
 		size = 0;
+	else if (!channel->fs->kept->has_served)
+		channel->fs->kept->has_served = true;
 	request->answered = true;
 	request->reply_header =
 		(struct fuse_out_header){ .len = (uint32_t)(sizeof(request->reply_header) + size),

@@ -8,6 +8,9 @@
 /* A reply is @size bytes at @body, or a negative errno as @error. */
 void reply_now(struct fs *fs, uint64_t unique, int error, const void *body, size_t size);
 
+/* Answers one that was never started. */
+void request_refuse(struct fs *fs, const struct fuse_in_header *header, int error);
+
 /* If it returns NULL, it has answered with an error. */
 struct request *request_create(struct channel *channel, const struct fuse_in_header *header);
 

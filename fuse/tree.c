@@ -88,7 +88,6 @@ struct node *tree_add_link(struct tree *tree, struct node *parent, const char *n
 int tree_init(struct tree *tree, bool single_file)
 {
 	pthread_mutex_init(&tree->mutex, NULL);
-	list_init(&tree->handles);
 	tree->root = tree_add(tree, NULL, single_file ? NODE_DEVICE : NODE_DIRECTORY, "");
 	if (!tree->root || single_file)
 		return tree->root ? 0 : -ENOMEM;

@@ -36,7 +36,6 @@ struct tree {
 	struct node *by_id;
 	struct node *by_nqn;
 	void *devices;	     /* devices.c's, for tsearch() by ns */
-	struct list handles; /* handle.c's */
 };
 
 int tree_init(struct tree *tree, bool single_file);

@@ -1,5 +1,6 @@
 #include "fuse/truncate.h"
 
+#include "fuse/handle.h"
 #include "fuse/inode.h"
 #include "fuse/io.h"
 #include "fuse/mark.h"
@@ -38,7 +39,7 @@ void serve_truncate(struct channel *channel, const struct fuse_in_header *header
 
 	if (!request)
 		return;
-	request->handle = in->valid & FATTR_FH ? handle_of(in->fh) : NULL;
+	request->handle = in->valid & FATTR_FH ? handle_of(channel->fs, in->fh) : NULL;
 	request->device = request->handle ? request->handle->device : device;
 	io_prepare_write(request, reply_to_truncation);
 	request->block.ns = request->device->ns;

@@ -2,14 +2,15 @@
  * The structures that the files of fuse/ share. Calls go down this list or to the right, and come
  * back only through a callback:
  *
- *   mount, names, courier, process     the real kernel, behind the table of kernel.h
- *   life, ending, devices              a file system's life
- *   channel                            reads requests and hands them out
+ *   mount, serve, session, names,      the real kernel, behind the table of kernel.h
+ *   courier, process
+ *   life, ending, restore, devices     a file system's life
+ *   channel, resent, dispatch          read requests and hand them out
  *   attributes, truncate, io, open     serve them
  *   pages, signals, handle
  *   mark
  *   notify
- *   request, inode, tree
+ *   request, inode, keep, tree
  */
 #pragma once
 
@@ -30,6 +31,22 @@ enum fs_stage {
 	FS_REFUSING
 };
 
+#define SHELF_SIZE 1024
+#define MAX_HANDLES (SHELF_SIZE * SHELF_SIZE)
+
+struct handle_shelf {
+	_Atomic uint64_t fhs[SHELF_SIZE]; /* 0 where there is none */
+	struct handle *handles[SHELF_SIZE];
+};
+
+/* Changed under the tree's mutex. */
+struct handles {
+	struct list all;
+	struct handle_shelf *_Atomic shelves[MAX_HANDLES / SHELF_SIZE];
+	uint32_t first_free;  /* no place before it is */
+	uint64_t made_before; /* the last serial number of earlier servers */
+};
+
 struct fs {
 	struct fs_options options;
 	struct host *host;
@@ -38,13 +55,16 @@ struct fs {
 	int fd;
 	_Atomic enum fs_stage stage;
 	uid_t owner;
-	struct timespec started;
+	struct kept_fs *kept; /* or else unkept; as with devices and handles */
+	struct kept_fs unkept;
+	bool is_successor;
+	uint64_t pause_ends;
 
 	/* Only with the real kernel. */
 	struct fuse_session *session;
-	bool mounted;
 
 	struct tree tree;
+	struct handles handles;
 	struct channel *channels; /* one for each worker */
 	unsigned channel_count;
 	_Atomic unsigned open_count; /* of all devices */
@@ -53,7 +73,6 @@ struct fs {
 	_Atomic uint64_t page_writes_begun;
 	_Atomic uint64_t page_writes_ended;
 	_Atomic unsigned files_to_write_out;
-	atomic_bool pages_were_lost;
 
 	struct loop *notifier; /* a loop for the notices to the kernel; the rest is its own */
 	atomic_bool takes_notices;
@@ -105,9 +124,11 @@ struct device {
 	struct list writers;
 	struct mark mark;
 	struct inode_attributes attributes;
-	_Atomic uint64_t written_at; /* a loop's time, or 0 once it is in the attributes */
+	struct kept_file *kept;
+	struct kept_file unkept;
 
-	_Atomic uint64_t pages_end;	/* the kernel has cached nothing beyond this */
+	_Atomic unsigned gaps_owed; /* that the server before us had yet to zero */
+	atomic_bool owed_gap_failed;
 	_Atomic unsigned page_io_count; /* requests for its pages that wait for the target */
 
 	/* For notify_size(). */
@@ -118,19 +139,16 @@ struct device {
 
 /* An open file. */
 struct handle {
-	struct list link;      /* in the tree's handles */
+	struct list link; /* among all */
+	uint64_t fh;
 	struct device *device; /* NULL for .status and directories, which read from text */
 	char *text;
 	size_t text_size;
 
 	struct list writer_link;
-	uint32_t opener; /* a thread's ID */
-	int access;	 /* O_RDONLY, O_WRONLY or O_RDWR */
-	atomic_bool has_written;
-	atomic_bool gap_failed;
-	_Atomic uint64_t losses_seen;
-	uint64_t failures_before;	/* it was opened, of writes that were behind */
-	_Atomic uint64_t failures_told; /* the same, when a call last failed for them */
+	struct kept_handle *kept;
+	struct kept_handle unkept;
+	_Atomic uint64_t failures_told; /* of writes behind, when a call last failed for them */
 };
 
 /*
@@ -158,6 +176,13 @@ struct channel {
 	struct list requests;
 	struct loop_timer signal_timer;
 	struct condition quiet;
+
+	/* For resent.c. */
+	struct kept_request *watched; /* of the request that is being dispatched */
+	struct list held;
+	struct kept_request *alone; /* whose turn it is */
+	uint64_t turn_ends;
+	struct loop_timer turn_timer;
 };
 
 /* A request that is answered later. */
@@ -167,6 +192,7 @@ struct request {
 	struct list link;
 	uint64_t unique;
 	uint32_t opcode;
+	struct kept_request *watched; /* or NULL */
 	struct handle *handle;
 	struct device *device;
 
@@ -178,7 +204,8 @@ struct request {
 
 	bool for_pages; /* it fills the kernel's pages, or writes dirty ones */
 	bool holds_pages;
-	bool fills_gap; /* it zeroes more than the kernel knows of */
+	bool fills_gap;	       /* it zeroes more than the kernel knows of */
+	uint64_t changes_from; /* before its offset, if an earlier server may have filled its gap */
 	struct page_drop *page_drop;
 	void (*answer_write)(struct request *request, int result);
 	int access;		 /* of an OPEN */
@@ -194,11 +221,6 @@ struct request {
 		struct fuse_open_out open;
 	} reply_body;
 };
-
-static inline struct handle *handle_of(uint64_t fh)
-{
-	return (struct handle *)(uintptr_t)fh; /* NOLINT(performance-no-int-to-ptr): FUSE's way */
-}
 
 static inline bool request_writes_pages(const struct request *request)
 {

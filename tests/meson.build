@@ -11,6 +11,8 @@ foreach name : [
   'mprotect',
   'munmap',
   'pool_get',
+  'pthread_mutex_lock',
+  'pthread_mutex_unlock',
   'reallocarray',
   'strdup',
   'strndup',
@@ -51,6 +53,7 @@ executable(
   'unit',
   files(
     'unit/rig.c',
+    'unit/test_crashes.c',
     'unit/test_decide.c',
     'unit/test_discovery_entry.c',
     'unit/test_identify.c',
@@ -72,6 +75,7 @@ executable(
 executable('model', 'tools/model.c', dependencies: dependency('threads'))
 executable('refuse-io-uring', 'tools/refuse_io_uring.c')
 shared_module('watch-files', 'tools/watch_files.c', gnu_symbol_visibility: 'default')
+shared_module('old-kernel', 'tools/old_kernel.c', c_args: '-U_FORTIFY_SOURCE', gnu_symbol_visibility: 'default')
 executable('log-user', 'tools/log_user.c', include_directories: '../include', link_with: libnvmefuse)
 executable('api-user', 'tools/api_user.c', include_directories: '../include', link_with: libnvmefuse)
 
@@ -87,6 +91,13 @@ foreach name, library : libraries
 endforeach
 
 # Each of these replaces one object of a library.
+executable(
+  'nvmefuse-next',
+  '../src/report/status.c',
+  c_args: ['-UVERSION', '-DVERSION="next"'],
+  link_whole: libraries['cli'],
+  dependencies: beneath['cli'],
+)
 executable(
   'nvmefuse-without-rdma',
   '../transport/rdma/absent.c',

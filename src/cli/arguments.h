@@ -11,6 +11,7 @@ struct arguments {
 	int operand_count;
 	char **program; /* what follows --, for run */
 	struct options host;
+	struct kept *kept; /* a mount's, or NULL */
 
 	struct target_parts parts;
 	const char *config_file;

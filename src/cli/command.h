@@ -36,6 +36,7 @@ extern const struct cli_command mount_command;
 extern const struct cli_command umount_command;
 extern const struct cli_command status_command;
 extern const struct cli_command rescan_command;
+extern const struct cli_command restart_command;
 extern const struct cli_command run_command;
 extern const struct cli_command discover_command;
 extern const struct cli_command list_command;

@@ -7,9 +7,12 @@
 #include <unistd.h>
 
 #include "cli/arguments.h"
-#include "cli/mount/options.h"
+#include "cli/mount/mounting.h"
 #include "cli/narrate.h"
 #include "cli/process.h"
+#include "daemon/message.h"
+#include "daemon/startup.h"
+#include "daemon/successor.h"
 #include "report/log.h"
 #include "trace/trace.h"
 
@@ -144,10 +147,20 @@ static int run_traced(struct arguments *arguments)
 	return options->trace && trace_close(options->trace, &error) ? fail(&error) : status;
 }
 
-/* @status is that of parsing. Frees @arguments. */
-static int run(struct arguments *arguments, int status)
+static int run_as_successor(struct arguments *arguments, struct server *successor)
 {
-	if (!status) {
+	log_set_verbosity(arguments->verbosity);
+	process_prepare(&arguments->host);
+	narrate(&arguments->host.connection, arguments->verbosity);
+	return mounting_take_over(arguments, successor);
+}
+
+/* @status is that of parsing, and @successor may be NULL. Frees @arguments. */
+static int run(struct arguments *arguments, int status, struct server *successor)
+{
+	if (!status && successor) {
+		status = run_as_successor(arguments, successor);
+	} else if (!status) {
 		log_set_verbosity(arguments->verbosity);
 		if (!arguments->command->takes_program)
 			process_prepare(&arguments->host);
@@ -176,7 +189,16 @@ static int parse_for_mount8(struct arguments *arguments, int argc, char **argv)
 	return parse_arguments(arguments, argc - skipped, argv + skipped);
 }
 
-int main(int argc, char **argv)
+static int parse(struct arguments *arguments, int place, int argc, char **argv)
+{
+	if (place == 1)
+		return parse_arguments(arguments, argc - 1, argv + 1);
+	if (place)
+		return parse_around(arguments, argv[place], argc, argv);
+	return parse_for_mount8(arguments, argc, argv);
+}
+
+static int run_words(int argc, char **argv, struct server *successor)
 {
 	int place = locate_command(argc, argv);
 	const struct cli_command *command = place ? find_command(argv[place]) : &mount_command;
@@ -188,12 +210,20 @@ int main(int argc, char **argv)
 	signal(SIGCHLD, SIG_DFL);
 	if (!place && !is_from_mount8(argc, argv))
 		return run_without_command(argc, argv);
+	if (command->mounts && !successor)
+		startup_record(argc, argv);
 	arguments = arguments_new(command);
 	if (!arguments)
 		return fail_for_memory();
-	if (place == 1)
-		return run(arguments, parse_arguments(arguments, argc - 1, argv + 1));
-	if (place)
-		return run(arguments, parse_around(arguments, argv[place], argc, argv));
-	return run(arguments, parse_for_mount8(arguments, argc, argv));
+	return run(arguments, parse(arguments, place, argc, argv), successor);
+}
+
+int main(int argc, char **argv)
+{
+	static struct server successor;
+
+	if (argc != 4 || strcmp(argv[1], TAKE_OVER_OPTION) != 0)
+		return run_words(argc, argv, NULL);
+	successor_greet(&successor, &argc, &argv);
+	return run_words(argc, argv, &successor);
 }

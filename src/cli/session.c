@@ -10,6 +10,7 @@ int session_create(struct arguments *arguments, struct host **host)
 	struct host_setup setup = { .world = &real_world,
 				    .options = &arguments->host,
 				    .follows_changes = arguments->command->mounts,
+				    .kept = arguments->kept,
 				    .logger = log_from_host };
 	struct error error;
 

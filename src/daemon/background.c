@@ -38,7 +38,7 @@ int background_fork(struct error *error)
 	return ends[1];
 }
 
-void background_ready(int fd)
+void background_detach(void)
 {
 	int null = open("/dev/null", O_RDWR);
 
@@ -49,7 +49,14 @@ void background_ready(int fd)
 		dup2(null, standard);
 	if (null > STDERR_FILENO)
 		close(null);
-	if (chdir("/") < 0 || write(fd, "", 1) < 0)
+	if (chdir("/") < 0)
+		log_line(LOG_WARNING, "cannot leave the working directory: %s", strerror(errno));
+}
+
+void background_ready(int fd)
+{
+	background_detach();
+	if (write(fd, "", 1) < 0)
 		log_line(LOG_WARNING, "cannot leave the foreground cleanly: %s", strerror(errno));
 	close(fd);
 }

@@ -11,3 +11,6 @@ int background_fork(struct error *error);
 
 /* Leaves the terminal, and lets the parent go. */
 void background_ready(int fd);
+
+/* The same for another process of ours, for which nobody waits. */
+void background_detach(void);

@@ -37,7 +37,7 @@ int child_prepare(struct child *child, char **program, struct error *error)
 
 	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0)
 		return error_from_errno(error, "cannot make a socket");
-	child->pid = fork();
+	*child = (struct child){ .pid = fork() };
 	if (child->pid < 0)
 		return error_from_errno(error, "cannot start a process");
 	close(ends[child->pid ? 0 : 1]);
@@ -53,44 +53,64 @@ void child_dismiss(struct child *child)
 	waitpid(child->pid, NULL, 0);
 }
 
-/* As a container's first process we get every orphan, so all are reaped. */
-static bool has_ended(const struct child *child, int *status)
+void child_start(struct child *child)
 {
-	pid_t pid;
+	send(child->gate, "", 1, MSG_NOSIGNAL);
+	close(child->gate);
+	child->is_running = child->pid;
+	child->has_run = true;
+}
 
-	while ((pid = waitpid(-1, status, WNOHANG)) > 0) {
-		if (pid == child->pid)
-			return true;
-	}
-	return false;
+bool child_has_ended(struct child *child, pid_t pid, int status)
+{
+	if (pid != child->pid)
+		return false;
+	child->pid = 0;
+	child->is_running = false;
+	child->status = WIFSIGNALED(status) ? EXIT_SIGNAL + WTERMSIG(status) : WEXITSTATUS(status);
+	return true;
+}
+
+void child_add_signals(sigset_t *set)
+{
+	static const int passed_on[] = { SIGHUP,  SIGINT,  SIGQUIT, SIGTERM,
+					 SIGUSR1, SIGUSR2, SIGALRM, SIGWINCH };
+
+	for (size_t i = 0; i < ARRAY_SIZE(passed_on); i++)
+		sigaddset(set, passed_on[i]);
 }
 
 /* A terminal sends its keys to the child too, but a hang-up only to the session's leader. */
-static bool is_for_us_alone(const siginfo_t *signal)
+void child_pass_on(const struct child *child, int number, int code)
 {
-	return signal->si_code != SI_KERNEL || signal->si_signo == SIGHUP;
+	if (code != SI_KERNEL || number == SIGHUP)
+		kill(child->pid, number);
+}
+
+/* As a container's first process we get every orphan, so all are reaped. */
+static void reap(struct child *child)
+{
+	int status;
+	pid_t pid;
+
+	while ((pid = waitpid(-1, &status, WNOHANG)) > 0)
+		child_has_ended(child, pid, status);
 }
 
 int child_run(struct child *child)
 {
-	static const int passed_on[] = { SIGHUP,  SIGINT,  SIGQUIT, SIGTERM,
-					 SIGUSR1, SIGUSR2, SIGALRM, SIGWINCH };
 	sigset_t set;
-	int status;
 
 	sigemptyset(&set);
 	sigaddset(&set, SIGCHLD);
-	for (size_t i = 0; i < ARRAY_SIZE(passed_on); i++)
-		sigaddset(&set, passed_on[i]);
+	child_add_signals(&set);
 	pthread_sigmask(SIG_BLOCK, &set, NULL);
-	send(child->gate, "", 1, MSG_NOSIGNAL);
-	close(child->gate);
-	while (!has_ended(child, &status)) {
+	child_start(child);
+	for (reap(child); child->is_running; reap(child)) {
 		siginfo_t signal;
 
-		if (sigwaitinfo(&set, &signal) > 0 && signal.si_signo != SIGCHLD &&
-		    is_for_us_alone(&signal))
-			kill(child->pid, signal.si_signo);
+		if (sigwaitinfo(&set, &signal) > 0 && signal.si_signo != SIGCHLD)
+			child_pass_on(child, signal.si_signo, signal.si_code);
 	}
-	return WIFSIGNALED(status) ? EXIT_SIGNAL + WTERMSIG(status) : WEXITSTATUS(status);
+	return child->status;
 }

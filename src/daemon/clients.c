@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "daemon/control.h"
+#include "daemon/message.h"
 #include "daemon/server.h"
 #include "fuse/fs.h"
 
@@ -91,6 +92,20 @@ static void send_rescan(struct client *client)
 	answer(client, client->rescan_error.text);
 }
 
+/* The keeper answers, since we shall be gone by then. */
+static void pass_on_restart(const struct client *client)
+{
+	const struct server *server = client->server;
+	struct message message = { .kind = MESSAGE_RESTART, .fds = { client->fd } };
+
+	if (!server->keeper)
+		answer(client, "cannot restart: the mount has no keeper; unmount, and mount again");
+	else if (server->ending)
+		answer(client, "cannot restart: the mount is ending");
+	else
+		message_send(server->keeper, &message);
+}
+
 static void send_usage(const struct client *client)
 {
 	struct fs_usage usage = { 0 };
@@ -149,6 +164,8 @@ static void serve(void *argument)
 		send_usage(client);
 	else if (request == CONTROL_RESCAN)
 		send_rescan(client);
+	else if (request == CONTROL_RESTART)
+		pass_on_restart(client);
 	else if (request)
 		send_outcome(client);
 	loop_forget(server->loop, client->fd);

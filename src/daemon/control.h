@@ -1,18 +1,19 @@
 /*
- * How status, rescan and umount reach a mount's process: an abstract socket named after the mount's
- * device number. It needs no file, and works while the mount does not. A client sends one byte, and
- * reads the answer to its end.
+ * How status, umount and the like reach a mount's server: an abstract socket named after the
+ * mount's device number. It needs no file, and works while the mount does not. A client sends one
+ * byte, and reads the answer to its end.
  */
 #pragma once
 
 #include "daemon/mountpoint.h"
 
 enum control_request {
-	CONTROL_STATUS = 's', /* the answer is the status as JSON */
-	CONTROL_USAGE = 'u',  /* the numbers of struct fs_usage, in decimal */
-	CONTROL_RESCAN = 'r', /* CONTROL_CLEAN, or what could not be read */
-	CONTROL_AWAIT = 'w',  /* when the mount has ended: CONTROL_CLEAN, or what was lost */
-	CONTROL_FORCE = 'f',  /* the same, and it ends now */
+	CONTROL_STATUS = 's',  /* the answer is the status as JSON */
+	CONTROL_USAGE = 'u',   /* the numbers of struct fs_usage, in decimal */
+	CONTROL_RESCAN = 'r',  /* CONTROL_CLEAN, or what could not be read */
+	CONTROL_RESTART = 'h', /* CONTROL_CLEAN once the new server serves, or why it does not */
+	CONTROL_AWAIT = 'w',   /* when the mount has ended: CONTROL_CLEAN, or what was lost */
+	CONTROL_FORCE = 'f',   /* the same, and it ends now */
 	/* Only after CONTROL_AWAIT, on its connection: by now the name may be another mount's. */
 	CONTROL_END = 'e',
 };

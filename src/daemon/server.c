@@ -1,24 +1,35 @@
 #include "daemon/server.h"
 
+#include <fcntl.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/signalfd.h>
 #include <unistd.h>
 
 #include "daemon/clients.h"
-#include "daemon/control.h"
 #include "daemon/files.h"
+#include "daemon/message.h"
 #include "fuse/fs.h"
 #include "host/io.h"
+#include "host/succession.h"
 #include "loop/thread.h"
 #include "report/log.h"
 #include "report/status.h"
 #include "util/thread.h"
 
+/* How long a handover may hold I/O up before it is called off, and may wait for a shutdown. */
+#define DRAIN_PATIENCE (3 * SECOND)
+#define LEAVING_PATIENCE SECOND
+
 char *server_status(void *context)
 {
 	struct server *server = context;
-	json_object *report = report_status(server->host, server->mountpoint.path);
+	struct mount_facts mount = { .path = server->hold.mountpoint.path,
+				     .pid = server->keeper ? server->keeper_pid : getpid(),
+				     .restarts =
+					     server->kept ? server->kept->header->restarts : 0 };
+	json_object *report = report_status(server->host, &mount);
 	char *text = report ? json_format(report) : NULL;
 
 	json_object_put(report);
@@ -42,20 +53,28 @@ void server_request_end(struct server *server, bool force)
 {
 	if (force && !server->ended)
 		loop_post(host_loop(server->host), &server->force_task);
-	if (!server->ending)
-		sem_post(&server->end_wanted);
-	server->ending = true;
+	if (server->kept)
+		server->kept->header->is_ending = true;
+	if (!atomic_exchange(&server->ending, true))
+		sem_post(&server->wanted);
 }
 
-/* A second signal is a demand. */
+/* Without a keeper, a second signal is a demand. */
 static void on_signals(struct loop_io *io, int result)
 {
 	struct server *server = container_of(io, struct server, signals_io);
 	struct signalfd_siginfo signal;
 
 	(void)result;
-	while (read(server->signals, &signal, sizeof(signal)) > 0)
-		server_request_end(server, server->ending);
+	while (read(server->signals, &signal, sizeof(signal)) > 0) {
+		int number = (int)signal.ssi_signo;
+
+		if (number == SIGNAL_HAND_OVER)
+			sem_post(&server->wanted);
+		else
+			server_request_end(server, server->keeper ? number == SIGNAL_FORCE
+								  : server->ending);
+	}
 	loop_submit(server->loop, io, LOOP_READABLE, server->signals);
 }
 
@@ -73,12 +92,15 @@ static void on_listener(struct loop_io *io, int result)
 }
 
 /* The socket's name is free for the next mount as soon as the device number is. */
-static void stop_listening(struct server *server)
+static int stop_listening(void *argument)
 {
+	struct server *server = argument;
+
 	if (server->listener_io.busy) {
 		clients_accept(server);
 		loop_cancel(server->loop, &server->listener_io);
 	}
+	return 0;
 }
 
 static void on_unmounted(struct loop_task *task)
@@ -87,6 +109,8 @@ static void on_unmounted(struct loop_task *task)
 
 	stop_listening(server);
 	server->unmounted = true;
+	if (server->keeper)
+		message_say(server->keeper, MESSAGE_UNMOUNTED, "");
 	server_request_end(server, false);
 }
 
@@ -101,9 +125,9 @@ static int begin_listening(void *argument)
 {
 	struct server *server = argument;
 
-	if (server->listener >= 0 && server->unmounted)
+	if (server->listener && server->unmounted)
 		close(server->listener);
-	else if (server->listener >= 0)
+	else if (server->listener)
 		loop_submit(server->loop, &server->listener_io, LOOP_READABLE, server->listener);
 	return 0;
 }
@@ -124,6 +148,9 @@ static int begin_ending(void *argument)
 
 void server_hear_signals(struct server *server, bool ending)
 {
+	if (server->keeper)
+		message_say(server->keeper, MESSAGE_SERVING, "");
+	ending |= server->kept && server->kept->header->is_ending;
 	fiber_call(server->loop, ending ? begin_ending : begin_hearing, server);
 }
 
@@ -132,36 +159,30 @@ static int catch_signals(struct server *server, struct error *error)
 	sigset_t set;
 
 	sigemptyset(&set);
-	sigaddset(&set, SIGINT);
-	sigaddset(&set, SIGTERM);
-	sigaddset(&set, SIGHUP);
+	sigaddset(&set, server->keeper ? SIGNAL_END : SIGINT);
+	sigaddset(&set, server->keeper ? SIGNAL_FORCE : SIGTERM);
+	sigaddset(&set, server->keeper ? SIGNAL_HAND_OVER : SIGHUP);
 	pthread_sigmask(SIG_BLOCK, &set, NULL);
 	signal(SIGPIPE, SIG_IGN);
 	server->signals = signalfd(-1, &set, SFD_NONBLOCK | SFD_CLOEXEC);
 	return server->signals < 0 ? error_from_errno(error, "cannot catch signals") : 0;
 }
 
-static void open_control_socket(struct server *server)
+static void warn(void *context, const char *message)
 {
-	struct mountpoint mounted = server->mountpoint;
-	struct error error;
-
-	if (mountpoint_identify(&mounted, &error) == 0) {
-		server->mountpoint.is_ours = mounted.is_ours;
-		server->mountpoint.device = mounted.device;
-		server->listener = control_listen(&mounted, &error);
-	}
-	if (server->listener < 0)
-		log_line(LOG_WARNING, "%s", error.text);
+	log_from_host(context, LOG_WARNING, message);
 }
 
-int server_start(struct server *server, const struct server_options *options, struct error *error)
+struct fs_options server_fs_options(struct server *server)
 {
-	struct fs_options fs_options = {
-		.mountpoint = server->mountpoint.path,
+	const struct server_options *options = &server->options;
+
+	return (struct fs_options){
+		.mountpoint = server->hold.mountpoint.path,
 		.source = server->source.string,
 		.mount_options = *options->flags.string ? options->flags.string : NULL,
-		.single_file = server->mountpoint.is_file,
+		.single_file = server->hold.mountpoint.is_file,
+		.read_only = options->read_only,
 		.cache = options->cache,
 		.truncation_erases = options->truncation_erases,
 		.allow_other = options->allow_other,
@@ -170,40 +191,108 @@ int server_start(struct server *server, const struct server_options *options, st
 		.gid = options->gid,
 		.umask = options->umask,
 		.courier = &server->courier,
+		.kept = server->kept,
 		.status = server_status,
 		.unmounted = report_unmounted,
+		.warn = warn,
 		.context = server,
 	};
-	int rc;
+}
 
-	server->listener = -1;
+static int create_files(struct server *server, struct error *error)
+{
+	struct fs_options options = server_fs_options(server);
+
 	server->signals_io.done = on_signals;
 	server->listener_io.done = on_listener;
 	server->unmounted_task.run = on_unmounted;
 	server->force_task.run = on_force;
 	server->force_timer.fire = on_force_timer;
 	list_init(&server->clients);
-	sem_init(&server->end_wanted, 0, 0);
-	rc = catch_signals(server, error);
-	if (!rc)
-		rc = loop_spawn(LOOP_EPOLL, "nvmefuse-server", &server->loop, error);
-	if (!rc)
-		rc = fs_create(server->host, &fs_options, &server->fs, error);
-	if (!rc)
-		rc = files_follow_host(server->fs, server->host, error);
-	if (rc)
-		return rc;
-	rc = fs_mount(server->fs, error);
-	if (fs_is_connected(server->fs))
-		open_control_socket(server);
-	if (rc)
-		return rc;
+	sem_init(&server->wanted, 0, 0);
+	if (catch_signals(server, error) ||
+	    loop_spawn(LOOP_EPOLL, "nvmefuse-socket", &server->loop, error))
+		return error->code;
+	return fs_create(server->host, &options, &server->fs, error);
+}
+
+int server_restore(struct server *server, struct error *error)
+{
+	if (create_files(server, error) || fs_restore(server->fs, error))
+		return error->code;
+	return files_follow_host(server->fs, server->host, error);
+}
+
+int server_serve(struct server *server, int device, int listener, struct error *error)
+{
+	server->listener = listener;
+	if (fs_connect(server->fs, device, error))
+		return error->code;
+	server->is_served = true;
 	return fiber_call(server->loop, begin_listening, server);
+}
+
+static int mount_alone(struct server *server, struct error *error)
+{
+	struct fs_options options = server_fs_options(server);
+	struct hold *hold = &server->hold;
+	int listener;
+
+	if (hold_mount(hold, &options, error))
+		return error->code;
+	listener = hold->listener;
+	hold->listener = 0;
+	return server_serve(server, fcntl(hold->mounting.fd, F_DUPFD_CLOEXEC, 0), listener, error);
+}
+
+int server_start(struct server *server, struct error *error)
+{
+	struct message message = { .kind = MESSAGE_MOUNT };
+
+	if (create_files(server, error) || files_follow_host(server->fs, server->host, error))
+		return error->code;
+	if (!server->keeper)
+		return mount_alone(server, error);
+	if (message_ask(server->keeper, &message, MESSAGE_SERVE, error))
+		return error->code;
+	return server_serve(server, message.fds[0], message.fds[1], error);
+}
+
+/* Returns only if we stay. Closing our files in good order would take them out of the state. */
+static void hand_over(struct server *server, struct error *error)
+{
+	struct message left = { .kind = MESSAGE_LEFT };
+
+	host_prepare_to_leave(server->host);
+	if (fs_pause(server->fs, DRAIN_PATIENCE, error) ||
+	    host_drain(server->host, DRAIN_PATIENCE, error))
+		return;
+	if (server->ending || server->kept->header->is_incomplete) {
+		error_format(error, -EBUSY, "%s",
+			     server->ending ? "the mount is ending"
+					    : "the mount has had more files than can be kept");
+		return;
+	}
+	left.number = host_reached_subsystems(server->host) + 1;
+	fiber_call(server->loop, stop_listening, server);
+	host_leave(server->host, LEAVING_PATIENCE);
+	message_send(server->keeper, &left);
+	fflush(NULL);
+	_exit(EXIT_SUCCESS);
 }
 
 void server_wait(struct server *server)
 {
-	semaphore_wait(&server->end_wanted);
+	struct error error;
+
+	for (;;) {
+		semaphore_wait(&server->wanted);
+		if (server->ending)
+			return;
+		hand_over(server, &error);
+		fs_resume(server->fs);
+		message_say(server->keeper, MESSAGE_STAYS, error.text);
+	}
 }
 
 static int say_farewell(void *argument)
@@ -224,15 +313,15 @@ static int stop_telling_usage(void *argument)
 	return 0;
 }
 
-/* Ours may have been detached or covered. Its device number is ours only while it is connected. */
-static void unmount_if_ours(const struct server *server)
+static void release_mount(struct server *server)
 {
-	struct mountpoint now;
+	struct message message = { .kind = MESSAGE_RELEASE, .number = server->is_served };
 	struct error error;
 
-	if (server->mountpoint.is_ours && mountpoint_is_still(&server->mountpoint, &now) &&
-	    fs_is_connected(server->fs) && mountpoint_unmount(&now, true, &error))
-		log_line(LOG_WARNING, "%s", error.text);
+	if (server->keeper)
+		message_ask(server->keeper, &message, MESSAGE_DONE, &error);
+	else
+		hold_release(&server->hold, server->is_served);
 }
 
 int server_end(struct server *server, int status)
@@ -240,7 +329,7 @@ int server_end(struct server *server, int status)
 	if (files_close(server->fs, server->host, &server->outcome))
 		status = fail(&server->outcome);
 	if (server->fs) {
-		unmount_if_ours(server);
+		release_mount(server);
 		fiber_call(server->loop, stop_telling_usage, server);
 		fs_destroy(server->fs);
 	}

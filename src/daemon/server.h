@@ -1,9 +1,9 @@
-/* A mount's process: it serves the files until it is told to end, and then ends safely. */
+/* A mount's server: it serves the files until it is told to end, and then ends safely. */
 #pragma once
 
 #include <semaphore.h>
 
-#include "daemon/mountpoint.h"
+#include "daemon/hold.h"
 #include "fuse/courier.h"
 #include "host/host.h"
 #include "loop/fiber.h"
@@ -12,6 +12,7 @@
 /* How the files are shown. See struct fs_options. */
 struct server_options {
 	struct text flags; /* a list for libfuse */
+	bool read_only;
 	bool cache;
 	bool truncation_erases;
 	bool allow_other;
@@ -25,8 +26,15 @@ struct server {
 	struct host *host;
 	struct fs *fs;
 	struct courier courier;
-	struct mountpoint mountpoint;
+	struct server_options options;
+	struct hold hold;   /* with a keeper, only its mount point is set */
 	struct text source; /* the mount's name for df */
+
+	/* All 0 without a keeper. */
+	int keeper; /* a socket */
+	pid_t keeper_pid;
+	int lifeline;
+	struct kept *kept;
 
 	/* A thread of its own hears signals and clients, so it goes on while the host closes. */
 	struct loop *loop;
@@ -37,24 +45,32 @@ struct server {
 	struct loop_task unmounted_task;
 	struct list clients;
 	struct condition clients_changed;
+	bool is_served;
 	bool unmounted;
-	bool ending;
+	atomic_bool ending;
 	bool files_are_gone;
 	bool ended;
-	sem_t end_wanted;
+	sem_t wanted; /* an end, or else a handover */
 	struct error outcome;
 
 	struct loop_task force_task; /* on the control thread */
 	struct loop_timer force_timer;
 };
 
-/* Mounts the connected host on server->mountpoint. Whatever it returns, server_end() follows. */
-int server_start(struct server *server, const struct server_options *options, struct error *error);
+/* They point into @server. */
+struct fs_options server_fs_options(struct server *server);
+
+/* Mounts the connected host. Whatever it returns, server_end() follows. */
+int server_start(struct server *server, struct error *error);
+
+/* In its place, for a successor. It takes the descriptors, of which @listener may be 0. */
+int server_restore(struct server *server, struct error *error);
+int server_serve(struct server *server, int device, int listener, struct error *error);
 
 /* Until this they wait. With @ending, even the first is a demand. */
 void server_hear_signals(struct server *server, bool ending);
 
-/* Returns when a signal, an unmount or a client asks for the end. */
+/* Returns when a signal, an unmount or a client asks for the end. A handover ends the process. */
 void server_wait(struct server *server);
 
 /* Drains, flushes, unmounts and destroys the host. Returns @status, or a failure after a loss. */

@@ -25,6 +25,16 @@ int log_open_file(const char *path, struct error *error)
 			: 0;
 }
 
+int log_descriptor(void)
+{
+	return file;
+}
+
+void log_adopt(int fd)
+{
+	file = fd;
+}
+
 void log_detach(void)
 {
 	openlog("nvmefuse", LOG_PID, LOG_DAEMON);

@@ -10,6 +10,10 @@ void log_set_verbosity(unsigned verbosity);
 /* From now on messages go to this file as well, and never to syslog. */
 int log_open_file(const char *path, struct error *error);
 
+/* For a successor: that file's descriptor, or a negative one; and taking it over. */
+int log_descriptor(void);
+void log_adopt(int fd);
+
 /* Standard error is about to go. */
 void log_detach(void);
 

@@ -160,7 +160,7 @@ static void add_discovery(json_object *array, const struct discovery_snapshot *d
 		json_add_string(object, "last_error", discovery->last_error.text);
 }
 
-json_object *report_status(struct host *host, const char *mountpoint)
+json_object *report_status(struct host *host, const struct mount_facts *mount)
 {
 	const struct options *options = host_get_options(host);
 	struct host_snapshot *snapshot = host_snapshot_here(host);
@@ -171,8 +171,10 @@ json_object *report_status(struct host *host, const char *mountpoint)
 		return NULL;
 	report = json_object_new_object();
 	json_add_string(report, "version", VERSION);
-	json_add_text(report, "mountpoint", mountpoint);
-	json_add_number(report, "pid", (uint64_t)getpid());
+	json_add_text(report, "mountpoint", mount->path);
+	json_add_number(report, "pid", (uint64_t)mount->pid);
+	json_add_number(report, "server_pid", (uint64_t)getpid());
+	json_add_number(report, "restarts", mount->restarts);
 	json_add_number(report, "time_ns", clock_now());
 	json_add_string(report, "hostnqn", options->hostnqn);
 	add_uuid(report, "hostid", options->hostid);

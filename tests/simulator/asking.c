@@ -19,7 +19,8 @@ static bool prepare_open(struct program *program)
 {
 	if (!program->disk) {
 		const struct disk *disk = &remote.disks[chance_below(remote.disk_count)];
-		const struct node *node = mount_look_up(program->mount, disk);
+		const struct node *node =
+			program->mount->has_files ? mount_look_up(program->mount, disk) : NULL;
 
 		if (!node)
 			return false;

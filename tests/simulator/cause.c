@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "kept/kept.h"
 #include "tests/simulator/ledger.h"
 #include "tests/simulator/plan.h"
 
@@ -27,6 +28,7 @@ struct troubles troubles_now(const struct disk *disk)
 		.final_errors = disk->history.final_errors,
 		.setbacks = disk->history.errors + network.hang_ups + faults.struck[FAULT_FLIP],
 		.no_memory = faults.struck[FAULT_MEMORY],
+		.kills = faults.struck[FAULT_KILL],
 	};
 }
 
@@ -57,24 +59,34 @@ bool error_has_cause(const struct disk *disk, const struct troubles *before, uin
 	case EREMOTEIO:
 	case ENODATA:
 		return target_failed;
+	case ECONNABORTED:
+		return !plan.kernel_resends && (now.kills > before->kills || lacked_memory);
 	case EIO:
 		return target_failed || lacked_memory ||
+		       now.kills > before->kills + DEATHS_TO_FAIL ||
 		       (plan_is_impatient() && faults.total && !disk_must_work(disk));
 	default:
 		return false;
 	}
 }
 
-/* A reset that has lost nothing is no reason. */
-bool loss_has_cause(const struct disk *disk, struct extent range)
+bool writing_may_fail(const struct disk *disk, struct extent range)
 {
 	static const struct troubles none;
 	static const int errors[] = { -EIO, -ENODEV, -EROFS, -ENOSPC };
 
-	for (size_t i = 0; i < ARRAY_SIZE(errors) && plan.options.exclusive; i++) {
+	for (size_t i = 0; i < ARRAY_SIZE(errors); i++) {
 		if (error_has_cause(disk, &none, range.end, errors[i]))
 			return true;
 	}
+	return false;
+}
+
+/* A reset that has lost nothing is no reason. */
+bool loss_has_cause(const struct disk *disk, struct extent range)
+{
+	if (plan.options.exclusive && writing_may_fail(disk, range))
+		return true;
 	return ledger_has_dropped(disk, range) || disk->history.errors || disk->history.has_rival ||
 	       plan.host_count > 1 || faults.struck[FAULT_MEMORY];
 }

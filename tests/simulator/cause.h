@@ -9,6 +9,7 @@ struct troubles {
 	uint64_t final_errors;
 	uint64_t setbacks; /* which a host must try again after */
 	uint64_t no_memory;
+	uint64_t kills;
 };
 
 struct troubles troubles_now(const struct disk *disk);
@@ -16,6 +17,9 @@ struct troubles troubles_now(const struct disk *disk);
 /* For any I/O that has been under way since @before and reaches up to byte @end. */
 bool error_has_cause(const struct disk *disk, const struct troubles *before, uint64_t end,
 		     int error);
+
+/* The same for a write whose caller has left, at any time. */
+bool writing_may_fail(const struct disk *disk, struct extent range);
 
 /* Whether a host could have reason to say that it has lost writes. */
 bool loss_has_cause(const struct disk *disk, struct extent range);

@@ -2,6 +2,7 @@
 
 #include "fuse/types.h"
 #include "tests/simulator/claims.h"
+#include "tests/simulator/keeper.h"
 #include "tests/simulator/ledger.h"
 #include "tests/simulator/program.h"
 #include "tests/virtual/chance.h"
@@ -55,6 +56,24 @@ static void reveal_disks(void)
 	}
 }
 
+static void follow_crashes(void)
+{
+	while (keeper_is_needed) {
+		keeper_is_needed = false;
+		for_each_mount(mount)
+			keeper_follow_crash(mount);
+	}
+}
+
+static void keep_for(uint64_t duration)
+{
+	uint64_t until = virtual_now() + duration;
+
+	do {
+		follow_crashes();
+	} while (virtual_now() < until && virtual_await(&keeper_is_needed, until - virtual_now()));
+}
+
 static void storm(void)
 {
 	uint64_t keep_alive = plan.options.keep_alive;
@@ -68,9 +87,11 @@ static void storm(void)
 			mount_start(mount);
 		else if (plan.unmount_one_in && chance_one_in(plan.unmount_one_in))
 			mount_end(mount, chance_one_in(4));
+		else if (plan.restart_one_in && chance_one_in(plan.restart_one_in))
+			keeper_restart(mount);
 		else if (chance_one_in(64))
 			mount_rescan(mount);
-		virtual_sleep(chance_spread(keep_alive / 64, keep_alive));
+		keep_for(chance_spread(keep_alive / 64, keep_alive));
 		reveal_disks();
 	}
 }
@@ -157,6 +178,7 @@ static void calm(void)
 
 	faults.budget = 0;
 	programs_allow(0);
+	follow_crashes();
 	healed = heal_one_port(&needs_rescan);
 	virtual_sleep(plan_recovery_time());
 	/* A path that was given up comes back only when asked. */
@@ -225,14 +247,17 @@ void episode_run_step(uint64_t seed, const struct step *step)
 	plan_if(PHASE_MOUNTING, step);
 	virtual_sleep(MILLISECOND);
 	if (mount_start(mounts)) {
-		faults.budget = 0;
+		plan_if(PHASE_WORKING, step);
 		programs_allow(CALLS_IN_THE_CALM);
-		virtual_sleep(plan.longest_thought);
+		keep_for(plan.longest_thought);
 		programs_allow(0);
+		plan_if(PHASE_RESTARTING, step);
+		if (step->phase == PHASE_RESTARTING)
+			keeper_restart(mounts);
 		plan_if(PHASE_RECONNECTING, step);
 		if (step->phase == PHASE_RECONNECTING) {
 			target_end_controllers(&remote.ports[0]);
-			virtual_sleep(plan.options.keep_alive);
+			keep_for(plan.options.keep_alive);
 		}
 		plan_if(PHASE_UNMOUNTING, step);
 		if (step->phase == PHASE_UNMOUNTING)

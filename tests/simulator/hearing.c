@@ -27,6 +27,10 @@ static bool has_cause(const struct program *program, int error)
 		return true;
 	if (error == -EIO && program->gap_failed && program->action != ACTION_READ)
 		return true;
+	/* A gap that a dead server has left may fail at any time, and then fails the mark. */
+	if (error == -EIO && faults.struck[FAULT_KILL] && file->truncator == program &&
+	    (file->has_failed_write || file->loss_named > program->opened))
+		return true;
 	if (error == -EBUSY)
 		return program->action == ACTION_TRUNCATE && program->meets_writers;
 	if (program->mount->is_ending &&
@@ -99,7 +103,9 @@ static void end_write(struct program *program, struct write *write, int error, u
 {
 	if (!write)
 		return;
-	if (error == -EBUSY || error == -ENOTCONN || error == -ESHUTDOWN || error == -EFBIG)
+	/* One that was sent again may have been carried out before it was refused. */
+	if (!program->call.resendings &&
+	    (error == -EBUSY || error == -ENOTCONN || error == -ESHUTDOWN || error == -EFBIG))
 		ledger_withdraw(write);
 	else
 		ledger_end_write(write, done_to);
@@ -125,6 +131,7 @@ static void hear_write(struct program *program, int error, const struct fuse_wri
 	uint64_t done_to = error ? 0 : how_far(program, out);
 	struct file *file = file_of(program);
 
+	file->has_failed_write |= error != 0;
 	end_write(program, program->gap, error, done_to);
 	end_write(program, program->write, error, done_to);
 	claim_return(program->disk, program->claim, program->began, done_to);

@@ -20,13 +20,14 @@ void call_send(struct fuse_connection *connection, struct call *call)
 	call->header.len = (uint32_t)(sizeof(call->header) + call->size + call->data_size);
 	call->header.unique = connection->unique += 2;
 	list_append(&connection->unread, &call->link);
-	connection->device.is_readable = true;
+	connection->device.is_readable = !connection->has_no_server;
 }
 
 void call_interrupt(struct fuse_connection *connection, struct call *call)
 {
 	call->wants_interrupt = true;
-	connection->device.is_readable = true;
+	call->was_interrupted = true;
+	connection->device.is_readable = !connection->has_no_server;
 }
 
 static ssize_t give_interrupt(struct call *call, struct fuse_in_header *header)
@@ -47,6 +48,8 @@ static ssize_t give_request(struct virtual_device *device, void *buffer, size_t 
 	struct fuse_connection *connection = container_of(device, struct fuse_connection, device);
 	struct call *call;
 
+	if (connection->has_no_server)
+		return -EAGAIN;
 	list_for_each(waiting, &connection->unanswered, struct call, link) {
 		if (waiting->wants_interrupt)
 			return give_interrupt(waiting, buffer);
@@ -71,7 +74,7 @@ static ssize_t take_answer(struct virtual_device *device, const struct iovec *ve
 	const struct fuse_out_header *header = vector[0].iov_base;
 	struct iovec body = count > 1 ? vector[1] : (struct iovec){ 0 };
 
-	if (!header->unique)
+	if (!header->unique || connection->has_no_server)
 		return header->len;
 	if (header->len != sizeof(*header) + body.iov_len || header->error > 0 ||
 	    (header->error && body.iov_len))
@@ -116,7 +119,7 @@ static bool is_connected(const struct fs *fs)
 
 static bool has_requests(const struct fs *fs)
 {
-	return !list_empty(&connection_of(fs)->unread);
+	return !connection_of(fs)->has_no_server && !list_empty(&connection_of(fs)->unread);
 }
 
 static void free_orders(struct list *orders)
@@ -125,6 +128,43 @@ static void free_orders(struct list *orders)
 		alarm_stop(&order->alarm);
 		free(order);
 	}
+	list_init(orders);
+}
+
+void connection_lose_server(struct fuse_connection *connection)
+{
+	connection->has_no_server = true;
+	connection->device.is_readable = false;
+}
+
+static bool moves_data(const struct call *call)
+{
+	uint32_t opcode = call->header.opcode;
+
+	return opcode == FUSE_READ || opcode == FUSE_WRITE || opcode == FUSE_FALLOCATE ||
+	       opcode == FUSE_FSYNC || opcode == FUSE_SETATTR;
+}
+
+void connection_find_server(struct fuse_connection *connection, bool resends)
+{
+	struct list *place = &connection->unread;
+
+	while (!list_empty(&connection->unanswered)) {
+		struct call *call = list_pop(&connection->unanswered, struct call, link);
+
+		if (!resends && moves_data(call)) {
+			call->answered(call, -ECONNABORTED, NULL, 0);
+			continue;
+		}
+		call->header.unique |= UNIQUE_RESENT;
+		call->wants_interrupt = call->was_interrupted;
+		call->resendings++;
+		connection->most_resendings = MAX(connection->most_resendings, call->resendings);
+		list_insert_after(chance_one_in(2) ? place : &connection->unread, &call->link);
+		place = &call->link;
+	}
+	connection->has_no_server = false;
+	connection->device.is_readable = true;
 }
 
 void connection_close(struct fuse_connection *connection)
@@ -136,15 +176,14 @@ void connection_close(struct fuse_connection *connection)
 
 		call->answered(call, -ENOTCONN, NULL, 0);
 	}
-	free_orders(&connection->orders);
-	free_orders(&connection->receipts);
 	virtual_device_close(connection->fd);
 	virtual_device_close(connection->courier_fd);
 }
 
 static void disconnect(struct fs *fs)
 {
-	(void)fs;
+	free_orders(&connection_of(fs)->orders);
+	free_orders(&connection_of(fs)->receipts);
 }
 
 static int connect_courier(struct fs *fs)

@@ -29,6 +29,8 @@ struct call {
 
 	struct list link;
 	bool wants_interrupt;
+	bool was_interrupted;
+	unsigned resendings;
 };
 
 struct fuse_connection {
@@ -37,6 +39,8 @@ struct fuse_connection {
 	uint64_t unique;
 	struct list unread;
 	struct list unanswered;
+	bool has_no_server;
+	unsigned most_resendings; /* of any call */
 
 	struct virtual_device courier;
 	int courier_fd;
@@ -51,6 +55,12 @@ void connection_open(struct fuse_connection *connection);
 
 /* After fs_destroy(). */
 void connection_close(struct fuse_connection *connection);
+
+/* Nothing is read or answered from the first to the second. */
+void connection_lose_server(struct fuse_connection *connection);
+
+/* What was read comes again, in any order. Unless it @resends, reads and writes fail instead. */
+void connection_find_server(struct fuse_connection *connection, bool resends);
 
 void call_send(struct fuse_connection *connection, struct call *call);
 void call_interrupt(struct fuse_connection *connection, struct call *call);

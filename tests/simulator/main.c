@@ -25,7 +25,7 @@
 static const enum fault step_faults[] = { FAULT_CUT,	     FAULT_STALL,      FAULT_DIAL,
 					  FAULT_LOOKUP,	     FAULT_MEMORY,     FAULT_ERROR,
 					  FAULT_FINAL_ERROR, FAULT_ODD_ANSWER, FAULT_HANG,
-					  FAULT_POWER };
+					  FAULT_POWER,	     FAULT_KILL };
 
 static struct run {
 	uint64_t seed;

@@ -10,6 +10,7 @@
 #include "host/snapshot.h"
 #include "multipath/unflushed.h"
 #include "tests/simulator/claims.h"
+#include "tests/simulator/keeper.h"
 #include "tests/simulator/ledger.h"
 #include "tests/simulator/program.h"
 #include "tests/virtual/chance.h"
@@ -35,7 +36,16 @@ void mounts_landed(const struct disk *disk, unsigned number, uint64_t offset, si
 	ledger_landed(disk, offset, length);
 }
 
-static void name_loss(struct mount *mount, unsigned long nsid, struct extent range)
+/* Unless a write that a death has cut short is served anew at once, its block is a riddle. */
+static bool death_explains_loss(const struct mount *mount, const struct disk *disk)
+{
+	return faults.struck[FAULT_KILL] &&
+	       (mount->files[disk->number].has_failed_write || mount->is_ending ||
+		mount->connection.most_resendings > 2);
+}
+
+static void name_loss(struct mount *mount, unsigned long nsid, struct extent range,
+		      bool is_of_crash)
 {
 	bool has_cause = false;
 
@@ -43,6 +53,9 @@ static void name_loss(struct mount *mount, unsigned long nsid, struct extent ran
 	     disk++) {
 		if (disk->nsid != nsid)
 			continue;
+		has_cause |= death_explains_loss(mount, disk) ||
+			     (is_of_crash && (mount->files[disk->number].loss_named ||
+					      writing_may_fail(disk, range)));
 		ledger_name_loss(disk, mount->number, range);
 		mount->files[disk->number].loss_named = ledger_tick();
 		has_cause |=
@@ -61,6 +74,8 @@ static void on_log(void *context, int priority, const char *message)
 	unsigned long nsid = next ? strtoul(strchr(message + 1, 'n') + 1, NULL, 10) : 0;
 
 	(void)priority;
+	if (mount->state_at_death)
+		return;
 	journal_message(mount->index ? "host 1" : "host 0", message);
 	for (next = next ? next + strlen(" in bytes") : NULL; next && *next != ';';) {
 		struct extent range;
@@ -69,17 +84,25 @@ static void on_log(void *context, int priority, const char *message)
 		range.end = strtoull(next + 1, &next, 10) + 1;
 		if (strncmp(next, more, strlen(more)) == 0)
 			range.end = strtoull(next + strlen(more), &next, 10) + 1;
-		name_loss(mount, nsid, range);
+		name_loss(mount, nsid, range, strstr(message, " the crash"));
 	}
 }
 
-static int connect_host(struct mount *mount, struct error *error)
+int mount_create_host(struct mount *mount, struct error *error)
 {
 	struct host_setup setup = { .world = &virtual_world,
 				    .options = &mount->options,
 				    .follows_changes = true,
+				    .kept = mount->kept,
 				    .logger = on_log,
 				    .logger_context = mount };
+
+	virtual_become(mount_owner(mount), keeper_may_kill);
+	return host_create(&setup, &mount->host, error);
+}
+
+static int connect_host(struct mount *mount, struct error *error)
+{
 	int rc;
 
 	mount->number += MAX_HOSTS;
@@ -87,32 +110,50 @@ static int connect_host(struct mount *mount, struct error *error)
 	mount->options.hostid[14] = (uint8_t)(mount->number >> 8);
 	mount->options.hostid[15] = (uint8_t)mount->number;
 	journal("mount # begins", mount->number);
-	rc = host_create(&setup, &mount->host, error);
+	rc = mount_create_host(mount, error);
 	return rc ? rc : host_connect(mount->host, plan.targets, plan.target_count, error);
+}
+
+static void on_warning(void *connection, const char *message)
+{
+	on_log(container_of(connection, struct mount, connection), LOG_WARNING, message);
+}
+
+int mount_create_fs(struct mount *mount, struct error *error)
+{
+	struct fs_options options = { .mountpoint = "",
+				      .truncation_erases = plan.truncation_erases,
+				      .kept = mount->kept,
+				      .warn = on_warning,
+				      .context = &mount->connection };
+
+	return fs_create_on(&simulated_kernel, mount->host, &options, &mount->fs, error);
 }
 
 static int serve_files(struct mount *mount, struct error *error)
 {
-	struct fs_options options = { .mountpoint = "",
-				      .truncation_erases = plan.truncation_erases,
-				      .context = &mount->connection };
-	int rc = fs_create_on(&simulated_kernel, mount->host, &options, &mount->fs, error);
+	if (mount_create_fs(mount, error) || files_follow_host(mount->fs, mount->host, error))
+		return error->code;
+	return fs_serve(mount->fs, mount->connection.fd, error);
+}
 
-	if (!rc)
-		rc = files_follow_host(mount->fs, mount->host, error);
-	return rc ? rc : fs_serve(mount->fs, mount->connection.fd, error);
+void mount_destroy_server(struct mount *mount)
+{
+	if (mount->fs)
+		fs_destroy(mount->fs);
+	if (mount->host)
+		host_destroy(mount->host);
+	mount->fs = NULL;
+	mount->host = NULL;
 }
 
 static void destroy(struct mount *mount)
 {
 	mount->is_serving = false;
-	if (mount->fs)
-		fs_destroy(mount->fs);
+	mount->can_be_killed = false;
+	mount_destroy_server(mount);
 	connection_close(&mount->connection);
-	if (mount->host)
-		host_destroy(mount->host);
-	mount->fs = NULL;
-	mount->host = NULL;
+	keeper_end(mount);
 	mount->is_ending = false;
 	programs_unmounted(mount);
 }
@@ -137,6 +178,7 @@ bool mount_start(struct mount *mount)
 	memset(mount->files, 0, sizeof(mount->files));
 	mount->options = plan.options;
 	connection_open(&mount->connection);
+	keeper_begin(mount);
 	if (connect_host(mount, &error) || serve_files(mount, &error)) {
 		give_up(mount, &error);
 		if (!faults.total)
@@ -145,6 +187,8 @@ bool mount_start(struct mount *mount)
 	}
 	mount->quiet_from = NEVER;
 	mount->is_serving = true;
+	mount->has_files = true;
+	mount->can_be_killed = mount->kept;
 	programs_mounted(mount);
 	return true;
 }
@@ -211,11 +255,26 @@ static void on_force(struct loop_timer *timer)
 	host_abort(container_of(timer, struct force, timer)->host);
 }
 
+/* A successor begins the ending again. */
+static int close_files(struct mount *mount, uint64_t forced_at, struct error *error)
+{
+	struct force force = { .timer.fire = on_force };
+	int rc;
+
+	do {
+		keeper_follow_crash(mount);
+		force.host = mount->host;
+		loop_timer_set(host_loop(mount->host), &force.timer, forced_at);
+		rc = files_close(mount->fs, mount->host, error);
+		loop_timer_stop(&force.timer);
+	} while (mount->state_at_death);
+	return rc;
+}
+
 /* A failure says for how long a write may still land. Success says that all are on the medium. */
 void mount_end(struct mount *mount, bool forces)
 {
 	static const char warning[] = "let nobody write for ";
-	struct force force = { .timer.fire = on_force, .host = mount->host };
 	uint64_t patience = forces ? chance_spread(0, 2 * SECOND) : NEVER;
 	struct troubles before[MAX_DISKS] = { 0 };
 	uint64_t began = virtual_now();
@@ -227,9 +286,7 @@ void mount_end(struct mount *mount, bool forces)
 	for (unsigned i = 0; i < remote.disk_count; i++)
 		before[i] = mount->files[i].synced;
 	mount->is_ending = true;
-	loop_timer_set(host_loop(mount->host), &force.timer, time_after(began, patience));
-	rc = files_close(mount->fs, mount->host, &error);
-	loop_timer_stop(&force.timer);
+	rc = close_files(mount, time_after(began, patience), &error);
 	journal_message("it has ended", rc ? error.text : "with success");
 	wait = rc ? strstr(error.text, warning) : NULL;
 	mount->quiet_from =
@@ -265,7 +322,7 @@ void mount_rescan(struct mount *mount)
 /* Only a write can call for one, and an ending takes no more of those. */
 void mount_flush_in_background(struct mount *mount, uint64_t ino)
 {
-	if (!mount->is_ending)
+	if (mount->has_files && !mount->is_ending)
 		ns_want_flush(tree_node(&mount->fs->tree, ino)->device->ns);
 }
 

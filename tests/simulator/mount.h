@@ -13,8 +13,9 @@ struct file {
 	const struct program *truncator; /* while there is one, nobody else opens it to write */
 
 	uint64_t loss_named;
-	uint64_t error_heard;	/* by any caller of a sync */
-	uint64_t loss_heard;	/* when a sync began whose error can only have told of a loss */
+	uint64_t error_heard; /* by any caller of a sync */
+	uint64_t loss_heard;  /* when a sync began whose error can only have told of a loss */
+	bool has_failed_write;
 	struct troubles synced; /* when the last successful sync began */
 };
 
@@ -27,7 +28,15 @@ struct mount {
 	struct fuse_connection connection;
 	struct file files[MAX_DISKS];
 
+	/* For keeper.c. */
+	struct kept *kept;    /* or NULL */
+	void *state_at_death; /* while a server that was killed has no successor */
+	bool can_be_killed;
+	struct alarm death_alarm;
+	struct loop_task death_task;
+
 	bool is_serving;
+	bool has_files; /* which one can look at, since no server is being replaced */
 	bool is_ending;
 	uint64_t quiet_from; /* none of its writes may land after this */
 };
@@ -35,6 +44,16 @@ struct mount {
 extern struct mount mounts[MAX_HOSTS];
 
 void mounts_begin(void);
+
+static inline unsigned mount_owner(const struct mount *mount)
+{
+	return mount->index + 1;
+}
+
+/* The parts of a server, for the first one and for keeper.c. */
+int mount_create_host(struct mount *mount, struct error *error);
+int mount_create_fs(struct mount *mount, struct error *error);
+void mount_destroy_server(struct mount *mount);
 
 /* Does nothing until the previous mounting is quiet. Returns whether it is mounted. */
 bool mount_start(struct mount *mount);

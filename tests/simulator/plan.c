@@ -197,6 +197,9 @@ void plan_choose(bool is_small, void (*disk_added)(struct disk *disk))
 	if (plan.options.exclusive)
 		plan.host_count = 1;
 	journal("# hosts, exclusive #", plan.host_count, plan.options.exclusive);
+	plan.has_keeper = is_small || !chance_one_in(4);
+	plan.kernel_resends = !chance_one_in(4);
+	plan.restart_one_in = plan.has_keeper ? CHANCE_PICK(0, 0, 8, 64) : 0;
 	network.latency = CHANCE_PICK(20, 200, 3000) * MICROSECOND;
 	network.window = CHANCE_PICK(3 * KIB, 64 * KIB, MIB);
 	network.lifetime = NEVER;
@@ -239,6 +242,8 @@ void plan_choose_faults(void)
 	}
 	faults.one_in[CHANCE_PICK(FAULT_CUT, FAULT_STALL, FAULT_ERROR, FAULT_HANG, FAULT_OUTAGE,
 				  FAULT_RESET, FAULT_POWER, FAULT_POWER)] = base;
+	if (chance_one_in(6))
+		faults.one_in[FAULT_KILL] = base;
 	if (plan.host_count == 1 && chance_one_in(16))
 		choose_failing_medium(base);
 	/* These have few occasions. */

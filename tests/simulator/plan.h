@@ -35,6 +35,8 @@ struct plan {
 	bool follows_discovery;
 	uint32_t only_nsid; /* that the targets name, or 0 */
 	bool truncation_erases;
+	bool has_keeper;
+	bool kernel_resends;
 
 	unsigned program_count;
 	unsigned weights[ACTION_OPEN];
@@ -48,6 +50,7 @@ struct plan {
 	unsigned flush_one_in; /* calls start a background flush, which needs a GiB otherwise; or 0
 				*/
 	unsigned unmount_one_in; /* or 0 */
+	unsigned restart_one_in; /* or 0 */
 };
 
 extern struct plan plan;

@@ -6,8 +6,12 @@
  * The first 4 MiB are cut into extents at odd places, which are dealt out to the threads in turn.
  * So the threads share blocks but no byte, and each knows what its own bytes must be. With 0
  * operations it runs until standard input closes. COPY gets what the 4 MiB must be at the end.
+ *
+ * With RETRIES=1, a read or write that gets EIO is tried again. It prints how many operations there
+ * were, and how many of those.
  */
 #include <err.h>
+#include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
 #include <stdatomic.h>
@@ -24,6 +28,7 @@ enum {
 	SIZE = 4 << 20,
 	MAX_EXTENTS = 4096,
 	LONGEST = 300000,
+	MAX_RETRIED = 1000,
 	MAX_SECONDS = 3000
 };
 
@@ -33,6 +38,8 @@ static size_t extent_count;
 static unsigned long operations;
 static atomic_bool stopping;
 static int fd;
+static bool retries;
+static atomic_ulong retried;
 
 struct player {
 	pthread_t thread;
@@ -59,10 +66,18 @@ static void deal(unsigned seed)
 	}
 }
 
+/* The kernel ends a request that it was copying when its server was killed. */
+static bool is_retried(void)
+{
+	return retries && errno == EIO && ++retried < MAX_RETRIED;
+}
+
 static void verify(uint8_t *seen, size_t offset, size_t length)
 {
-	if (pread(fd, seen, length, (off_t)offset) != (ssize_t)length)
-		err(1, "read of %zu at %zu", length, offset);
+	while (pread(fd, seen, length, (off_t)offset) != (ssize_t)length) {
+		if (!is_retried())
+			err(1, "read of %zu at %zu", length, offset);
+	}
 	if (memcmp(seen, model + offset, length) != 0)
 		errx(1, "wrong data in the %zu bytes at %zu", length, offset);
 }
@@ -75,8 +90,10 @@ static void scribble(unsigned *seed, size_t offset, size_t length)
 		state = state * 1664525 + 1013904223;
 		model[offset + i] = state >> 24;
 	}
-	if (pwrite(fd, model + offset, length, (off_t)offset) != (ssize_t)length)
-		err(1, "write of %zu at %zu", length, offset);
+	while (pwrite(fd, model + offset, length, (off_t)offset) != (ssize_t)length) {
+		if (!is_retried())
+			err(1, "write of %zu at %zu", length, offset);
+	}
 }
 
 static void zero(int mode, size_t offset, size_t length)
@@ -132,6 +149,7 @@ static void save_model(const char *path)
 int main(int argc, char **argv)
 {
 	static struct player players[THREADS];
+	const char *wish = getenv("RETRIES");
 	unsigned long total = 0;
 	unsigned seed;
 
@@ -139,6 +157,7 @@ int main(int argc, char **argv)
 		errx(2, "usage: model FILE SEED OPERATIONS [COPY]");
 	seed = (unsigned)strtoul(argv[2], NULL, 10);
 	operations = strtoul(argv[3], NULL, 10);
+	retries = wish && strcmp(wish, "1") == 0;
 	alarm(MAX_SECONDS);
 	fd = open(argv[1], O_RDWR);
 	if (fd < 0)
@@ -163,6 +182,6 @@ int main(int argc, char **argv)
 		verify(players[0].seen, offset, MIN(LONGEST, SIZE - offset));
 	if (argc > 4)
 		save_model(argv[4]);
-	printf("%lu\n", total);
+	printf("%lu %lu\n", total, retried);
 	return 0;
 }

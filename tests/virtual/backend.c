@@ -53,6 +53,7 @@ ssize_t virtual_device_read(int fd, void *buffer, size_t size)
 
 ssize_t virtual_device_write(int fd, const struct iovec *vector, int count)
 {
+	virtual_may_die();
 	return device_of(fd)->write(device_of(fd), vector, count);
 }
 

@@ -67,6 +67,7 @@ const char *fault_name(enum fault kind)
 		[FAULT_ANA] = "ANA change",
 		[FAULT_NAMESPACE] = "namespace change",
 		[FAULT_SIGNAL] = "signal",
+		[FAULT_KILL] = "killed server",
 	};
 
 	return names[kind];

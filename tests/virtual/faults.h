@@ -22,6 +22,7 @@ enum fault {
 	FAULT_ANA,
 	FAULT_NAMESPACE, /* one comes, goes, is resized, protected or replaced */
 	FAULT_SIGNAL,
+	FAULT_KILL, /* of a mount's server */
 	FAULT_KINDS
 };
 

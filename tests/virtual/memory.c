@@ -129,6 +129,19 @@ WRAP(void *, pool_get, struct pool *pool, size_t size)
 	return fault_strikes(FAULT_MEMORY, POOL_RARITY) ? NULL : __real_pool_get(pool, size);
 }
 
+/* What is kept changes mostly around locks, so that is where a death finds it half done. */
+WRAP(int, pthread_mutex_lock, pthread_mutex_t *mutex)
+{
+	virtual_may_die();
+	return __real_pthread_mutex_lock(mutex);
+}
+
+WRAP(int, pthread_mutex_unlock, pthread_mutex_t *mutex)
+{
+	virtual_may_die();
+	return __real_pthread_mutex_unlock(mutex);
+}
+
 void *virtual_allocate_raw(size_t size)
 {
 	void *memory = counted(__real_malloc(size));

@@ -250,7 +250,7 @@ ssize_t network_send(int fd, const struct iovec *vector, size_t limit)
 
 	if (end->error || end->sent_fin)
 		return end->error ? end->error : -EPIPE;
-	if (end->stream->is_cut)
+	if (end->stream->is_cut || virtual_is_silenced())
 		return (ssize_t)limit;
 	if (to->direction == TO_SERVER)
 		limit = MIN(limit, network.window - to->coming_bytes);
@@ -374,7 +374,7 @@ int network_dial(struct dial *dial)
 	struct text address = endpoint_host(dial->endpoint);
 
 	dial->failed_step = DIAL_CONNECTING;
-	if (fault_strikes(FAULT_DIAL, 1))
+	if (virtual_is_silenced() || fault_strikes(FAULT_DIAL, 1))
 		return chance_one_in(2) ? -EMFILE : -ENETUNREACH;
 	list_for_each(server, &servers, struct server, link) {
 		if (strcmp(server->address, address.string) == 0)
@@ -430,7 +430,7 @@ void network_hang_up(int fd, bool has_parted)
 		journal("the host hangs up on stream #", end->stream->index);
 		network.hang_ups++;
 	}
-	if (has_parted)
+	if (has_parted && !virtual_is_silenced())
 		network_stop_sending(fd);
 	else
 		reset(peer_of(end));

@@ -26,6 +26,7 @@
 struct runner {
 	struct loop *loop;
 	struct backend *backend;
+	unsigned owner;
 	uint64_t paused_until;
 	uint64_t clock_read; /* before the pause, or 0 */
 };
@@ -45,6 +46,11 @@ static struct state {
 	struct list alarms; /* soonest first */
 	unsigned job_count;
 	long allocations_before;
+
+	unsigned next_owner;
+	unsigned running_owner; /* or 0 */
+	unsigned silenced;	/* set of owners */
+	void (*may_die)(unsigned owner);
 } state;
 
 void virtual_abort(const char *format, ...)
@@ -117,8 +123,32 @@ static void step_loop(struct runner *runner)
 	virtual_backend_set_clock(runner->backend,
 				  runner->clock_read ? runner->clock_read : state.now);
 	runner->clock_read = 0;
+	state.running_owner = runner->owner;
 	loop_step(runner->loop);
 	virtual_backend_end_round(runner->backend);
+	state.running_owner = 0;
+}
+
+void virtual_become(unsigned owner, void (*may_die)(unsigned owner))
+{
+	state.next_owner = owner;
+	state.may_die = may_die;
+}
+
+void virtual_may_die(void)
+{
+	if (state.running_owner)
+		state.may_die(state.running_owner);
+}
+
+void virtual_silence(unsigned owner, bool is_silent)
+{
+	state.silenced = (state.silenced & ~(1U << owner)) | (unsigned)is_silent << owner;
+}
+
+bool virtual_is_silenced(void)
+{
+	return state.silenced >> state.running_owner & 1;
 }
 
 /* Threads run in any order, so the seed picks among the loops that have work, and the alarms. */
@@ -246,7 +276,7 @@ static int start_loop(enum loop_kind kind, const char *name, struct loop **loop,
 	*loop = loop_create_on(&virtual_world, backend);
 	if (!*loop)
 		return error_no_memory(error);
-	state.runners[state.runner_count++] = (struct runner){ *loop, backend };
+	state.runners[state.runner_count++] = (struct runner){ *loop, backend, state.next_owner };
 	return 0;
 }
 

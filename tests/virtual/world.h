@@ -47,5 +47,15 @@ static inline bool alarm_is_set(const struct alarm *alarm)
 void virtual_pause(struct loop *loop, uint64_t duration, bool mid_round);
 bool virtual_has_paused_loop(void);
 
+/* The loops that are started from now on are this process's, which is a small number. */
+void virtual_become(unsigned owner, void (*may_die)(unsigned owner));
+
+/* Calls that, if one of its loops is running. */
+void virtual_may_die(void);
+
+/* A process that is silenced runs on, but reaches nobody. */
+void virtual_silence(unsigned owner, bool is_silent);
+bool virtual_is_silenced(void);
+
 /* For what must never happen, in the world or in those who use it. It prints the journal. */
 _Noreturn void virtual_abort(const char *format, ...) PRINTF_LIKE(1);

@@ -12,7 +12,7 @@ static int run(struct arguments *arguments)
 	struct server server = { 0 };
 	json_object *listing;
 	struct error error;
-	int ready = -1;
+	int ready = 0;
 	int status = mounting_check(arguments, &server);
 
 	if (status)
@@ -23,18 +23,22 @@ static int run(struct arguments *arguments)
 		if (ready < 0)
 			return fail(&error);
 	}
-	status = mounting_start(arguments, &server, &listing);
+	status = mounting_split(arguments, &server, ready, NULL);
+	if (!status)
+		status = mounting_start(arguments, &server, &listing);
 	if (status)
 		return status;
-	server_hear_signals(&server, false);
 	if (arguments->json)
 		json_print(listing);
 	else if (!own->for_mount8)
 		print_namespaces(listing);
 	json_object_put(listing);
 	fflush(stdout);
-	if (ready >= 0)
+	if (ready && server.keeper)
+		background_detach();
+	else if (ready)
 		background_ready(ready);
+	server_hear_signals(&server, false);
 	server_wait(&server);
 	return server_end(&server, 0);
 }

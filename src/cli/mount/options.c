@@ -160,6 +160,8 @@ const struct option_spec mount_options[] = {
 	  parse_umask, MOUNT_ARGUMENT(umask) },
 	{ "log-file", 0, "FILE", "log there instead of to syslog",
 	  parse_string, MOUNT_ARGUMENT(log_file) },
+	{ "no-keeper", 0, NULL, "be one process, whose crash ends the mount",
+	  parse_switch, MOUNT_ARGUMENT(without_keeper) },
 	{ 0 },
 };
 /* clang-format on */
@@ -177,6 +179,7 @@ struct server_options mount_server_options(const struct mount_arguments *argumen
 {
 	return (struct server_options){
 		.flags = flags_text(arguments->flags),
+		.read_only = arguments->common.host.read_only,
 		.cache = arguments->cache,
 		.truncation_erases = arguments->truncation == TRUNCATION_ERASES,
 		.allow_other = arguments->allow_other,

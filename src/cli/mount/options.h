@@ -11,6 +11,7 @@ struct mount_arguments {
 	struct arguments common;
 	bool for_mount8; /* mount(8) has called us, and expects silence */
 	bool foreground;
+	bool without_keeper;
 	const char *log_file;
 	bool cache;
 	unsigned truncation; /* options.c has its values */

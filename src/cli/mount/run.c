@@ -1,4 +1,4 @@
-/* A mount that only one command sees. This process serves it, and stands in for the command. */
+/* A mount that only one command sees. This process keeps it, and stands in for the command. */
 #include <stdlib.h>
 
 #include "cli/mount/mounting.h"
@@ -20,12 +20,20 @@ static int run(struct arguments *arguments)
 	process_prepare(&arguments->host);
 	status = mounting_check(arguments, &server);
 	if (!status)
+		status = mounting_split(arguments, &server, 0, &child);
+	if (!status)
 		status = mounting_start(arguments, &server, &listing);
 	if (status) {
-		child_dismiss(&child);
+		if (server.keeper <= 0)
+			child_dismiss(&child);
 		return status;
 	}
 	json_object_put(listing);
+	if (server.keeper) {
+		server_hear_signals(&server, false);
+		server_wait(&server);
+		return server_end(&server, 0);
+	}
 	status = child_run(&child);
 	server_hear_signals(&server, true);
 	if (server_end(&server, 0) && !status)

@@ -28,7 +28,7 @@ static const struct option_spec options[] = {
 };
 /* clang-format on */
 
-static json_object *fetch(const char *path, struct error *error)
+static json_object *fetch_once(const char *path, struct error *error)
 {
 	struct mountpoint mountpoint;
 	json_object *report;
@@ -49,12 +49,24 @@ static json_object *fetch(const char *path, struct error *error)
 	return report;
 }
 
+/* A server that dies takes the question along, but hangs up at once. */
+static json_object *fetch(const char *path, struct error *error)
+{
+	uint64_t began = clock_now();
+	json_object *report = fetch_once(path, error);
+
+	return report || clock_now() - began >= ANSWER_TIMEOUT ? report : fetch_once(path, error);
+}
+
 /* How far a counter has moved. @before may be NULL. */
 static double moved(const json_object *path, const json_object *before, const char *kind,
 		    const char *counter)
 {
-	return (double)(json_number_at(json_object_object_get(path, kind), counter) -
-			json_number_at(json_object_object_get(before, kind), counter));
+	uint64_t now = json_number_at(json_object_object_get(path, kind), counter);
+	uint64_t then = json_number_at(json_object_object_get(before, kind), counter);
+
+	/* A new server counts from zero. */
+	return (double)(now >= then ? now - then : now);
 }
 
 static double mean_milliseconds(const json_object *path, const json_object *before,
@@ -121,6 +133,10 @@ static void print_status(const json_object *report)
 	printf("%s: process %s, %s, %s\nhost %s\n", json_string_at(report, "mountpoint"),
 	       json_string_at(report, "pid"), json_string_at(report, "event_loop"),
 	       json_string_at(report, "policy"), json_string_at(report, "hostnqn"));
+	if (json_number_at(report, "restarts"))
+		printf("server %s, after %s restart%s\n", json_string_at(report, "server_pid"),
+		       json_string_at(report, "restarts"),
+		       json_number_at(report, "restarts") > 1 ? "s" : "");
 	json_for_each(subsystem, report, "subsystems") {
 		uint64_t losses = json_number_at(subsystem, "possible_write_losses");
 

@@ -1,0 +1,54 @@
+#include "daemon/hold.h"
+
+#include <unistd.h>
+
+#include "daemon/control.h"
+#include "report/log.h"
+
+int hold_mount(struct hold *hold, const struct fs_options *options, struct error *error)
+{
+	struct mountpoint mounted = hold->mountpoint;
+	struct error unreachable;
+	int listener = -1;
+
+	if (fs_mount(options, &hold->mounting, error))
+		return error->code;
+	if (!fs_device_is_connected(hold->mounting.fd))
+		return 0;
+	if (mountpoint_identify(&mounted, &unreachable) == 0) {
+		hold->mountpoint.is_ours = mounted.is_ours;
+		hold->mountpoint.device = mounted.device;
+		listener = control_listen(&mounted, &unreachable);
+	}
+	if (listener < 0)
+		log_line(LOG_WARNING, "%s", unreachable.text);
+	hold->listener = MAX(listener, 0);
+	return 0;
+}
+
+void hold_close_listener(struct hold *hold)
+{
+	if (hold->listener)
+		close(hold->listener);
+	hold->listener = 0;
+}
+
+/* Ours may have been detached or covered. Its device number is ours only while it is connected. */
+void hold_release(struct hold *hold, bool is_served)
+{
+	struct mountpoint now;
+	struct error error;
+	bool is_there;
+
+	if (!hold->mounting.session)
+		return;
+	is_there = hold->mountpoint.is_ours && mountpoint_is_still(&hold->mountpoint, &now) &&
+		   fs_device_is_connected(hold->mounting.fd);
+	hold_close_listener(hold);
+	if (!is_served)
+		fs_let_go(&hold->mounting);
+	if (is_there && mountpoint_unmount(&now, true, &error))
+		log_line(LOG_WARNING, "%s", error.text);
+	if (is_served)
+		fs_let_go(&hold->mounting);
+}
