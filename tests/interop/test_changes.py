@@ -78,9 +78,9 @@ def test_a_dead_subsystem_costs_no_cpu_and_holds_up_no_other(product, target):
     wait_for(lambda: "live" not in mount.states())
     assert (mount.path / "nvme1n1").read_bytes() == b"\xee" * MIB
     time.sleep(2)
-    ticks = cpu_ticks(mount.process.pid)
+    ticks = cpu_ticks(mount.server_pid())
     time.sleep(2)
-    assert cpu_ticks(mount.process.pid) - ticks < 100 and not stuck.done()
+    assert cpu_ticks(mount.server_pid()) - ticks < 100 and not stuck.done()
     ports[1].publish(dead)
     assert stuck.result() == b"\xee" * 512
 

@@ -67,6 +67,10 @@ def test_the_user_unit_is_ready_when_the_files_are(product, target):
     systemctl("start")
     (home / "nvme/nvme0n1").write_bytes(b"ready")
     assert json.loads((home / "nvme/.status").read_text())["subsystems"]
+    systemctl("reload")
+    status = json.loads((home / "nvme/.status").read_text())
+    assert status["restarts"] == 1
+    assert systemctl("show", "--value", "--property=MainPID") == f"{status['pid']}\n"
     systemctl("stop")
     assert not is_mounted(home / "nvme") and namespace.backing.read_bytes().startswith(b"ready")
     assert systemctl("show", "--value", "--property=Result") == "success\n"

@@ -45,7 +45,7 @@ class Saboteur:
 
 
 def descriptors(mount):
-    return len(os.listdir(f"/proc/{mount.process.pid}/fd"))
+    return len(os.listdir(f"/proc/{mount.server_pid()}/fd"))
 
 
 @pytest.mark.threads

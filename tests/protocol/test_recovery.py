@@ -77,10 +77,10 @@ def test_attempts_back_off_and_nothing_spins(product, port):
     port.cut()
     product.spawn("cat", mount.file)
     time.sleep(1)
-    attempts, ticks = port.accepted, cpu_ticks(mount.process.pid)
+    attempts, ticks = port.accepted, cpu_ticks(mount.server_pid())
     time.sleep(1.5)
     assert 1 <= port.accepted - attempts <= 6
-    assert cpu_ticks(mount.process.pid) - ticks < 20
+    assert cpu_ticks(mount.server_pid()) - ticks < 20
 
 
 def test_a_dead_subsystem_holds_up_no_other(product, new_port, port):

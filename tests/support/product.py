@@ -2,6 +2,7 @@
 import contextlib
 import json
 import os
+import signal
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -101,6 +102,24 @@ class Mount:
     def status(self):
         return json.loads((self.path / ".status").read_text())
 
+    def server_pid(self):
+        return self.status()["server_pid"]
+
+    def children(self):
+        """The keeper's, for when there may be no server to ask."""
+        pid = self.process.pid
+        return [int(word) for word in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+
+    def state_file(self):
+        files = Path(f"/proc/{self.process.pid}/fd").iterdir()
+        return next(file for file in files if "nvmefuse-state" in os.readlink(file))
+
+    def crash(self):
+        """Returns once the server is dead."""
+        server = self.server_pid()
+        os.kill(server, signal.SIGKILL)
+        wait_for(lambda: server not in self.children())
+
     def paths(self, subsystem=0):
         return self.status()["subsystems"][subsystem]["paths"]
 
@@ -141,11 +160,10 @@ class Mount:
 class Model:
     """Verified I/O from 8 threads, for as long as the `with` block lasts."""
 
-    def __init__(self, product, file, seed=1):
+    def __init__(self, product, file, seed=1, retries=False):
         self.copy = product.scratch("model")
-        self.process = product.spawn(
-            BUILD / "tests/model", file, seed, 0, self.copy, stdin=subprocess.PIPE
-        )
+        command = "env", f"RETRIES={int(retries)}", BUILD / "tests/model", file, seed, 0, self.copy
+        self.process = product.spawn(*command, stdin=subprocess.PIPE)
 
     def __enter__(self):
         assert self.process.stdout.readline() == "started\n"
@@ -155,6 +173,7 @@ class Model:
         self.process.stdin.close()
         if not failure:
             assert self.process.wait() == 0
+            self.retried = int(self.process.stdout.read().split()[1])
 
 
 class Product(contextlib.ExitStack):
