@@ -11,6 +11,7 @@ from .distance import measure_distance
 from .durability import measure_durability
 from .exclusive import measure_exclusive
 from .idle import measure_idle
+from .keeper import measure_keeper
 from .loads import ALL_LOADS
 from .peers import compare_with_peers
 from .rdma import compare_with_kernel
@@ -29,6 +30,7 @@ PARTS: dict[str, Callable[[argparse.Namespace], Panel | None]] = {
     "exclusive": measure_exclusive,
     "idle": measure_idle,
     "recovery": measure_recovery,
+    "keeper": measure_keeper,
     "scale": measure_scale,
     "rdma": compare_with_kernel,
     "against": compare_with_other_build,

@@ -1,4 +1,5 @@
 """The programs that are measured, each showing a local server's memory as a file."""
+import json
 import os
 import socket
 import subprocess
@@ -7,7 +8,7 @@ import time
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Callable, Sequence
+from typing import Any, Callable, Sequence
 
 from .newest import versions
 
@@ -28,6 +29,10 @@ def wait_until(condition: Callable[[], bool], what: str) -> None:
 def memory_kib(pid: int, field: str) -> int:
     lines = Path(f"/proc/{pid}/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(field + ":"))
+
+
+def status_of(file: Path) -> Any:
+    return json.loads(file.with_name(".status").read_text())
 
 
 @dataclass
@@ -130,17 +135,11 @@ class Arena(ExitStack):
     ) -> Contender:
         place = self.place()
         targets = [f"{address}/{NQN}" for address in addresses]
-        return self._mount(
-            name,
-            place,
-            place / "nvme0n1",
-            program,
-            "mount",
-            "-f",
-            *options,
-            *targets,
-            place,
-        )
+        command = program, "mount", "-f", *options, *targets, place
+        ours = self._mount(name, place, place / "nvme0n1", *command)
+        # It is the server that does the work, in a build that has one.
+        ours.pid = status_of(ours.file).get("server_pid", ours.pid)
+        return ours
 
     def nbdfuse(self, port: int, name: str, program: Sequence[str]) -> Contender:
         file = self.place() / "file"

@@ -1,14 +1,13 @@
 """How long reads and writes pause when a path is reset."""
 import argparse
 import itertools
-import json
 import os
 import statistics
 import threading
 import time
 from typing import Any, Callable
 
-from .contenders import EXCLUSIVE, Arena, Contender, wait_until
+from .contenders import EXCLUSIVE, Arena, Contender, status_of, wait_until
 from .relay import DISTANT_US, Relay
 from .report import figure, print_table
 
@@ -19,7 +18,7 @@ MOST_RESETS = 20
 
 
 def paths(ours: Contender) -> Any:
-    return json.loads(ours.file.with_name(".status").read_text())["subsystems"][0]["paths"]
+    return status_of(ours.file)["subsystems"][0]["paths"]
 
 
 def total(ours: Contender, counter: str) -> int:
