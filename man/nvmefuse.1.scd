@@ -106,12 +106,18 @@ $ nvmefuse mount --read-only \\
 *status* [*-w*|*--watch*] [*--interval* _SECONDS_] _MOUNTPOINT_
 	Shows each path's state, queues, counters, mean latencies and last errors.
 	*--watch* prints rates every second, like iostat; with *--json*, one status
-	a line.
+	a line. There, _pid_ is the process whose signal ends the mount, _server_pid_
+	the one that does the work, and _restarts_ counts the servers after the first.
 
 *rescan* _MOUNTPOINT_
 	Reads the discovery logs and the namespaces again, for targets that send no
 	notice, and tries paths that are down. It returns when the files show what it
 	found, and fails if a subsystem or a discovery service could not be read.
+
+*restart* _MOUNTPOINT_
+	Drains, flushes and hands the mount over to the program that is installed
+	now, with the files open. If that cannot take over, the old one goes on and
+	this says why. See *CRASHES AND UPGRADES*.
 
 *discover* _TARGET_
 	Shows the discovery log. Its JSON is that of nvme-cli.
@@ -292,6 +298,10 @@ ignored, with a note.
 *--log-file* _FILE_
 	Log there instead of to syslog.
 
+*--no-keeper*
+	Serve from the mount's own process. A crash then ends the mount, and there is
+	no *restart*.
+
 ## Connecting
 
 *-J*, *--config* _FILE_|none
@@ -443,7 +453,8 @@ nvmefuse must be in /usr/bin or /usr/local/bin.
 
 *systemctl --user enable --now nvmefuse* mounts what the files above name on
 ~/nvme. The unit is started once the files work, so others can be ordered after
-it. To choose for yourself, add this with *systemctl --user edit nvmefuse*:
+it, and *systemctl --user reload nvmefuse* is *restart*. To choose for yourself,
+add this with *systemctl --user edit nvmefuse*:
 
 ```
 [Service]
@@ -580,7 +591,7 @@ With *--exclusive*, all that success means still holds, and:
   waits for the file's writes, but only for a second if its program is exiting.
 - So a program that neither syncs nor checks *close* can miss the failure of its
   last writes. Give *qemu-img* *-t writeback*, or check the status of *umount*.
-- Writes that are on their way when nvmefuse is killed are gone.
+- Writes that are on their way outlive the server, but not its keeper.
 - A write that is lost with its connection is sent again at once, on any path.
   Only a later write to its blocks waits for the old controller to end.
 
@@ -606,7 +617,7 @@ twice its keep-alive timeout, or three times if traffic keeps it alive, plus the
 time that it states for stopping commands (CQT). By default that is 15 seconds
 with Linux and 20 with SPDK, which rounds the timeout up to 10 seconds. *status*
 gives each path's figure, its reason, and what is left of a wait. Reads and other
-writes go on at once. A killed nvmefuse sends nothing more, but the network may
+writes go on at once. A killed mount sends nothing more, but the network may
 still hold its writes, so leave that much time before writing from a new mount.
 
 Only the CQT remains if the same address gives us the lost controller's ID again,
@@ -621,6 +632,47 @@ that its notices depend on, its namespaces are read again every few seconds.
 In *status*, possible_write_losses counts the controllers that were lost with
 unflushed writes. A namespace's write_losses counts the times that some were
 not found again, and lost_ranges has up to 32 ranges that hold them all.
+
+# CRASHES AND UPGRADES
+
+A mount is held by a small keeper, which starts the server that does the work.
+If the server dies, a new one of the same build follows within milliseconds. A
+server ignores SIGINT, SIGTERM and SIGHUP. If the keeper is killed, the server
+dies with it, callers get errors, and the mount is dead.
+
+These carry over to the next server:
+
+- Names, open files, mappings, locks, modes, times and end-of-data marks. A file
+  stays with its disk, and gets ESTALE if another has taken its place.
+- The options, identity, configuration and keys of the start, whatever has become
+  of their files. They are kept in memory alone.
+- All that success means. Unflushed writes are read back, what was behind is
+  written, and losses are told of again.
+- Requests that were under way, from Linux 6.9. Only one that the kernel was
+  copying at that moment gets EIO. The dead server's writes may still land, so
+  they and any that overlap them wait as if their path had been lost.
+
+These do not:
+
+- Before Linux 6.9, requests that were under way get ECONNABORTED. If one was a
+  write over unflushed data, the next *fsync* may fail too. If it was an open or
+  a close, the file may count as open until *umount --force*. Such a kernel needs
+  /dev/fuse to be there; a mount that was only given a descriptor ends instead.
+- Cached pages, what was read ahead, the counters of *status*, and *--trace*. An
+  open _.status_ gets ESTALE.
+- A mount that has had more than 16,384 namespaces or 4,096 paths, or 65,536 files
+  open at once, or whose ending has been forced. Its server has no successor.
+
+A request that was at work at five deaths gets EIO. After a burst of 20, servers
+start ten a second. If 12 in a row die within ten seconds, having answered no
+I/O, or if the kept state is damaged, the keeper gives up: it frees all callers,
+unmounts and exits with 1. Some kernels can crash if a caller gets a signal while
+its request is sent again; Linux 7.3 has the fixes.
+
+*restart* runs the program by the name under which the mount was started. It
+works on every kernel and leaves no lost write, but first waits out any that
+there are. It is called off if I/O does not drain in three seconds. The keeper
+itself stays as it is, and a mount of release 0.1.0 has none.
 
 # LIMITS
 
