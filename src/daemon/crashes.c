@@ -1,6 +1,6 @@
 #include "daemon/crashes.h"
 
-/* A server is fruitless if it dies this young, and has answered no I/O. */
+/* A server is fruitless if it dies this young, and has answered no I/O for no good reason. */
 #define YOUTH (10 * SECOND)
 #define FRUITLESS_WITHOUT_PAUSE 4
 #define LONGEST_PAUSE SECOND
@@ -15,9 +15,7 @@ uint64_t crashes_count(struct crashes *crashes, const struct crash *crash)
 
 	if (crash->had_served || crash->lifetime >= YOUTH)
 		crashes->fruitless = 0;
-	else if (crashes->fruitless < MAX_FRUITLESS_SERVERS)
-		crashes->fruitless++;
-	if (crashes->fruitless == MAX_FRUITLESS_SERVERS && !crash->ghosts_remain)
+	else if (!crash->ghosts_remain && ++crashes->fruitless == MAX_FRUITLESS_SERVERS)
 		return NEVER;
 	if (crashes->fruitless > FRUITLESS_WITHOUT_PAUSE)
 		start += MIN(INTERVAL << (crashes->fruitless - FRUITLESS_WITHOUT_PAUSE - 1),

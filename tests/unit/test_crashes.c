@@ -35,3 +35,12 @@ Test(crashes, a_server_may_have_had_nothing_to_do)
 	cr_assert_neq(kill_on_sight(100, (struct crash){ SECOND, .lifetime = 10 * SECOND }), NEVER);
 	cr_assert_neq(kill_on_sight(100, (struct crash){ SECOND, .ghosts_remain = true }), NEVER);
 }
+
+Test(crashes, those_that_waited_for_ghosts_do_not_count_later)
+{
+	struct crashes crashes = { 0 };
+
+	for (unsigned i = 0; i < 15; i++)
+		crashes_count(&crashes, &(struct crash){ SECOND, .ghosts_remain = true });
+	cr_assert_eq(crashes_count(&crashes, &(struct crash){ 2 * SECOND }), 2 * SECOND);
+}
