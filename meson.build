@@ -33,6 +33,10 @@ xxhash = dependency('libxxhash', version: '>= 0.8')
 if cc.has_function('XXH3_64bits_dispatch', prefix: '#include <xxh_x86dispatch.h>', dependencies: xxhash)
   add_project_arguments('-DHAVE_XXH_DISPATCH', language: 'c')
 endif
+isal = dependency('libisal')
+if cc.has_function('crc64_rocksoft_refl', prefix: '#include <isa-l/crc64.h>', dependencies: isal)
+  add_project_arguments('-DHAVE_CRC64_ROCKSOFT', language: 'c')
+endif
 threads = dependency('threads')
 openssl = dependency('openssl', version: '>= 3.0')
 json_c = dependency('json-c', version: '>= 0.14')
@@ -42,7 +46,7 @@ json_c = dependency('json-c', version: '>= 0.14')
 layers = [
   ['src/util', [], [threads]],
   ['src/kept', ['util'], [xxhash]],
-  ['src/nvme', ['util'], [dependency('libisal')]],
+  ['src/nvme', ['util'], [isal]],
   ['src/auth', ['nvme'], [openssl]],
   ['src/loop', ['util'], [openssl, dependency('liburing', version: '>= 2.3')]],
   ['src/trace', ['loop'], []],

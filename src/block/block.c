@@ -18,6 +18,7 @@
  */
 #include "block/keep.h"
 #include "block/operation.h"
+#include "block/zoned.h"
 #include "util/invariant.h"
 
 /* Commands in flight for one request. Each Write Zeroes can be long work for a target. */
@@ -242,7 +243,12 @@ static int send_next(struct operation *operation)
 		drop(piece);
 		return -ENOMEM;
 	}
-	ns_submit(operation->worker, &piece->command);
+	if (!operation->ns->identity.zone_blocks) {
+		ns_submit(operation->worker, &piece->command);
+	} else if (!zoned_read(operation->worker, &piece->command)) {
+		drop(piece);
+		return -ENOMEM;
+	}
 	return 0;
 }
 

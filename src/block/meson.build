@@ -4,5 +4,6 @@ sources += {
     'guard.c',
     'keep.c',
     'split.c',
+    'zoned.c',
   ),
 }

@@ -36,10 +36,11 @@ void split_plan(struct operation *operation)
 		operation->capsule_size = (uint32_t)size;
 }
 
-/* Capsules end at multiples of their size, so that no atomic unit is cut. */
+/* Capsules end at multiples of their size, so that no atomic unit is cut. So do zones. */
 static uint64_t data_limit(const struct operation *operation)
 {
-	uint32_t size = operation->capsule_size;
+	uint64_t zone = zone_size(&operation->ns->identity);
+	uint64_t size = zone ? zone : operation->capsule_size;
 
 	return size ? MIN(size - operation->cursor % size, operation->ns->max_transfer)
 		    : operation->ns->max_transfer;

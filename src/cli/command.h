@@ -49,6 +49,7 @@ extern const struct cli_command id_ns_command;
 extern const struct cli_command smart_log_command;
 extern const struct cli_command error_log_command;
 extern const struct cli_command ana_log_command;
+extern const struct cli_command report_zones_command;
 extern const struct cli_command get_log_command;
 extern const struct cli_command admin_passthru_command;
 extern const struct cli_command resv_register_command;

@@ -23,6 +23,7 @@ sources += {
     'inspect/inspect.c',
     'inspect/logs.c',
     'inspect/reservations.c',
+    'inspect/zones.c',
     'interrupt.c',
     'keys.c',
     'list.c',

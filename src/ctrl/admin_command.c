@@ -78,6 +78,18 @@ int admin_identify(struct association *association, enum identify_cns cns, uint3
 	return admin_execute(association, &command, "Identify", error);
 }
 
+int admin_identify_in_set(struct association *association, uint32_t nsid, uint8_t csi, void *data,
+			  struct error *error)
+{
+	struct command command = { .capsule = { .data = data, .length = IDENTIFY_SIZE } };
+
+	command.capsule.sqe = (struct sqe){ .opcode = OP_IDENTIFY,
+					    .nsid = htole32(nsid),
+					    .cdw10 = htole32(CNS_COMMAND_SET_NAMESPACE),
+					    .cdw11 = htole32((uint32_t)csi << 24) };
+	return admin_execute(association, &command, "Identify", error);
+}
+
 int admin_get_log(struct association *association, uint8_t log, uint32_t nsid, uint64_t offset,
 		  void *data, size_t length, struct error *error)
 {

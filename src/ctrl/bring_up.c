@@ -2,6 +2,8 @@
 #include "ctrl/ctrl.h"
 
 #define HOST_BEHAVIOR_SIZE 512
+#define BEHAVIOR_ACRE 0
+#define BEHAVIOR_LBAFEE 2
 
 static int check_controller(struct ctrl *ctrl, struct error *error)
 {
@@ -46,13 +48,14 @@ static int learn_zeroes_limit(struct association *association, struct error *err
 	return optional(rc, error);
 }
 
-/* Advanced Command Retry lets the controller say how long to wait before a retry. */
-static int enable_retry_delays(struct association *association, struct error *error)
+/* The controller may then say how long to wait before a retry, and show its wider guards. */
+static int state_behavior(struct association *association, struct error *error)
 {
-	uint8_t behavior[HOST_BEHAVIOR_SIZE] = { 1 };
+	uint8_t behavior[HOST_BEHAVIOR_SIZE] = { [BEHAVIOR_ACRE] = association->info.retry_delays[1] != 0,
+ [BEHAVIOR_LBAFEE] = association->info.has_extended_formats };
 	struct command command = { .capsule = { .data = behavior, .length = sizeof(behavior) } };
 
-	if (!association->info.retry_delays[1])
+	if (bytes_are_zero(behavior, sizeof(behavior)))
 		return 0;
 	command.capsule.sqe =
 		(struct sqe){ .opcode = OP_SET_FEATURES, .cdw10 = htole32(FEATURE_HOST_BEHAVIOR) };
@@ -122,7 +125,7 @@ int ctrl_bring_up(struct ctrl *ctrl, struct error *error)
 	if (!rc)
 		rc = learn_zeroes_limit(association, error);
 	if (!rc)
-		rc = enable_retry_delays(association, error);
+		rc = state_behavior(association, error);
 	if (!rc)
 		rc = start_io_queues(ctrl, error);
 	if (!rc)

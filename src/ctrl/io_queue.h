@@ -44,6 +44,7 @@ struct io_queue {
 	bool must_authenticate; /* the controller has asked for it again */
 	uint64_t last_turn;
 	uint64_t error_logged_at;
+	uint64_t mismatch_logged_at;
 
 	/* For the control thread, once the state says so. */
 	_Atomic uint32_t max_transfer; /* IO_QUEUE_LIVE */

@@ -68,6 +68,7 @@ static void copy_namespace(struct ns *ns, struct ns_snapshot *copy)
 		.unusable = ns->unusable,
 		.is_accessible = ns->usable,
 		.attached = ns->attached,
+		.mismatches = ns->mismatches,
 		.write_losses = ns->losses.events,
 		.lost = losses_ranges(&ns->losses),
 	};

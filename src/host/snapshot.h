@@ -54,6 +54,7 @@ struct ns_snapshot {
 	bool is_accessible;   /* some path takes its I/O now */
 	uint64_t attached;    /* set of paths */
 	uint8_t ana[MAX_PATHS];
+	uint64_t mismatches;
 	uint64_t write_losses;
 	struct lost_ranges lost;
 };

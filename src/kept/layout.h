@@ -98,6 +98,12 @@ struct kept_ns_facts {
 	uint32_t block_size;
 	uint32_t atomic_blocks;
 	uint64_t size;
+	uint64_t zone_blocks;
+	uint16_t metadata_size;
+	uint8_t protection_type;
+	uint8_t is_protection_first;
+	uint16_t guard_bits;
+	uint16_t storage_tag_bits;
 	uint64_t attached; /* set of its subsystem's paths */
 	char serial[26];
 	uint8_t home; /* one of those paths */

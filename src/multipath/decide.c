@@ -48,6 +48,10 @@ static enum remedy remedy_for_status(const struct failure *failure, struct tries
 	/* Here DNR speaks for this path. Another may still do. */
 	if (status_is_path_error(status) && (!(status & STATUS_DNR) || failure->has_other_path))
 		return within(&tries->path_errors, MAX_PATH_ERRORS, REMEDY_OTHER_PATH);
+	/* The damage may have been done on the way, whatever DNR says. */
+	if (status_is_mismatch(status))
+		return within(&tries->mismatches, MAX_MISMATCHES,
+			      failure->has_other_path ? REMEDY_OTHER_PATH : REMEDY_RESEND);
 	if (status & STATUS_DNR)
 		return REMEDY_NONE;
 	/*

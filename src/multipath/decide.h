@@ -6,6 +6,7 @@
 #include "options/options.h"
 
 #define MAX_RETRIES 5
+#define MAX_MISMATCHES 2
 
 /* These are not the command's fault, but one that brings its path down each time has to end. */
 #define MAX_LOSSES 50
@@ -44,6 +45,7 @@ struct tries {
 	unsigned retries;
 	unsigned losses;
 	unsigned path_errors;
+	unsigned mismatches;
 };
 
 struct failure {

@@ -1,6 +1,7 @@
 sources += {
   'multipath': files(
     'attach.c',
+    'capsule.c',
     'decide.c',
     'flush.c',
     'ghost.c',

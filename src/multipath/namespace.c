@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "multipath/decide.h"
+#include "nvme/protection.h"
 
 size_t ns_position(const struct subsystem *subsystem, uint32_t nsid)
 {
@@ -59,8 +60,8 @@ static void publish_limits(struct ns *ns)
 		transfer = MIN(transfer, ctrl_at(ns->subsystem, index)->max_transfer);
 		zeroes = MIN(zeroes, ctrl_at(ns->subsystem, index)->max_zeroes);
 	}
-	ns->max_transfer = (uint32_t)MAX(transfer - transfer % block_size, block_size);
-	ns->max_zeroes = (uint32_t)(zeroes - zeroes % block_size);
+	ns->max_transfer = (uint32_t)MAX(data_within(&ns->identity, transfer), block_size);
+	ns->max_zeroes = (uint32_t)data_within(&ns->identity, zeroes);
 }
 
 static void publish_capsule_plan(struct ns *ns)
@@ -71,7 +72,7 @@ static void publish_capsule_plan(struct ns *ns)
 	for_each_path(index, ns->attached) {
 		const struct ctrl *ctrl = ctrl_at(ns->subsystem, index);
 
-		limits.capsule_data = MIN(limits.capsule_data, ctrl->capsule_data);
+		limits.capsule_data = MIN(limits.capsule_data, data_within(&ns->identity, ctrl->capsule_data));
 		limits.atomic_unit = MAX(limits.atomic_unit, ctrl->atomic_blocks);
 		limits.round_trip = MIN(limits.round_trip, ctrl->round_trip);
 		limits.queue_depth = MIN(limits.queue_depth, ctrl->queue_size - 1);
@@ -95,7 +96,7 @@ void ns_publish(struct ns *ns)
 	publish_limits(ns);
 	publish_capsule_plan(ns);
 	for_each_path(index, ns->attached & subsystem->live & ~ns->unidentified) {
-		if (ctrl_at(subsystem, index)->max_transfer < ns->identity.block_size)
+		if (ctrl_at(subsystem, index)->max_transfer < extended_block_size(&ns->identity))
 			continue;
 		if (ns->ana[index] == ANA_OPTIMIZED)
 			optimized |= PATH_BIT(index);

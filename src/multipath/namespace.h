@@ -80,6 +80,7 @@ struct ns {
 	struct ns_chore read_back;
 	struct ns_chore background_flush;
 	atomic_bool zeroes_refused;
+	_Atomic uint64_t mismatches; /* of tags, found by us or by a controller */
 	_Atomic uint64_t failures_behind; /* of writes whose callers had been told of success */
 	struct ns_cache *_Atomic cache; /* src/exclusive's, or NULL */
 };

@@ -148,7 +148,12 @@ static int restore_ns(struct topology *topology, struct kept_ns *record, struct 
 	struct kept_ns_facts facts;
 	struct subsystem *subsystem =
 		kept_load(&record->facts, &facts) ? subsystem_at(topology, facts.subsystem) : NULL;
-	struct ns_identity identity = { .block_size = facts.block_size };
+	struct ns_identity identity = {
+		.block_size = facts.block_size,
+		.format = { facts.metadata_size, facts.protection_type, facts.is_protection_first,
+			    facts.guard_bits, facts.storage_tag_bits },
+		.zone_blocks = facts.zone_blocks,
+	};
 	struct ns *ns;
 
 	/* A namespace that is replaced is kept as stale before its successor counts. */

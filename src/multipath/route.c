@@ -1,5 +1,6 @@
 #include "multipath/route.h"
 
+#include "multipath/capsule.h"
 #include "multipath/unflushed.h"
 #include "util/invariant.h"
 
@@ -42,6 +43,8 @@ static void count_success(const struct ns_command *command)
 	struct io_queue_counters *all = &command->io_queue->counters;
 	struct io_counters *counters = &all->flushes;
 
+	if (command->opcode == OP_ZONE_RECEIVE)
+		return;
 	if (command->opcode != OP_FLUSH)
 		counters = command->opcode == OP_READ ? &all->reads : &all->writes;
 	counter_add(&counters->commands, 1);
@@ -53,9 +56,7 @@ static void log_failure(const struct ns_command *command)
 {
 	struct io_queue *io_queue = command->io_queue;
 	uint64_t now = loop_now(command->worker->loop);
-	const char *name = command->opcode == OP_READ ? "a read"
-			   : is_write(command)	      ? "a write"
-						      : "a flush";
+	const char *name = command->opcode == OP_FLUSH ? "a flush" : is_write(command) ? "a write" : "a read";
 
 	counter_add(&io_queue->counters.errors, 1);
 	if (command->status)
@@ -132,6 +133,7 @@ static void on_command_ended(struct command *sent, enum outcome outcome)
 	struct kept_blame *blame = command->blame;
 
 	command->status = answered ? command_status(sent) : 0;
+	succeeded = capsule_empty(command, succeeded);
 	if (is_write(command) && outcome != OUTCOME_UNSENT)
 		ns_log_write(command, succeeded);
 	if (!succeeded) {
@@ -151,23 +153,14 @@ static void send_down(struct ns_command *command)
 {
 	struct ns *ns = command->ns;
 	struct io_queue *io_queue = command->io_queue;
-	struct capsule *capsule = &command->command.capsule;
-	bool moves_data = command->opcode == OP_READ || command->opcode == OP_WRITE;
+	int rc = capsule_fill(command);
 
 	assert(command->worker->runtime->options.exclusive ||
 	       loop_now(command->worker->loop) >= command->ghost.until);
-	if (moves_data && command->length > io_queue->queue.connection.config.max_transfer) {
-		refuse(command, -EMSGSIZE);
+	if (rc) {
+		refuse(command, rc);
 		return;
 	}
-	capsule->sqe = (struct sqe){ .opcode = command->opcode, .nsid = htole32(ns->nsid) };
-	if (command->opcode != OP_FLUSH) {
-		capsule->sqe.rw.slba = htole64(command->offset / ns->identity.block_size);
-		capsule->sqe.rw.nlb = htole16(command->length / ns->identity.block_size - 1);
-		capsule->sqe.rw.control = htole16(command->control);
-	}
-	capsule->data = command->data;
-	capsule->length = moves_data ? command->length : 0;
 	command->flush_failures = ns->flushes.failures;
 	command->command.timeout = command->worker->runtime->options.io_timeout;
 	command->command.done = on_command_ended;
@@ -275,7 +268,8 @@ void ns_submit(struct worker *worker, struct ns_command *command)
 {
 	uint32_t block_size = command->ns->identity.block_size;
 
-	assert(((command->offset | command->length) & (block_size - 1)) == 0);
+	assert((command->offset & (block_size - 1)) == 0);
+	assert((command->length & (block_size - 1)) == 0 || command->opcode == OP_ZONE_RECEIVE);
 	assert((command->opcode == OP_FLUSH) == (command->length == 0));
 	command->origin = worker;
 	command->worker = worker;

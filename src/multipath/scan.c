@@ -98,6 +98,35 @@ static bool has_other_uuid(const struct ns *known, const uint8_t *descriptors)
 	       memcmp(known->identity.uuid, info.identity.uuid, sizeof(info.identity.uuid)) != 0;
 }
 
+/* SPDK has wider guards without saying that it has extended formats, so we ask in any case. */
+static int identify_guard(struct association *association, struct listing *listing,
+			  struct error *error)
+{
+	struct id_ns_nvm id;
+	int rc = admin_identify_in_set(association, listing->nsid, CSI_NVM, &id, error);
+
+	if (!rc)
+		parse_id_ns_nvm(&id, &listing->info);
+	else if (status_code(error->status) == SC_INVALID_FIELD &&
+		 !association->info.has_extended_formats)
+		return 0;
+	return rc;
+}
+
+static int identify_zones(struct association *association, struct listing *listing,
+			  struct error *error)
+{
+	struct id_ns_zoned id;
+	int rc = admin_identify_in_set(association, listing->nsid, CSI_ZONED, &id, error);
+
+	if (rc && status_code(error->status) != SC_INVALID_FIELD)
+		return rc;
+	if (rc)
+		memset(&id, 0, sizeof(id));
+	parse_id_ns_zoned(&id, &listing->info);
+	return 0;
+}
+
 /* Only a broken connection is an error: one namespace's trouble does not take the others away. */
 static int identify_namespace(struct path *path, struct scan *scan, struct listing *listing,
 			      struct error *error)
@@ -112,9 +141,14 @@ static int identify_namespace(struct path *path, struct scan *scan, struct listi
 		rc = admin_identify(&path->ctrl.association, CNS_NAMESPACE, listing->nsid, &id,
 				    error);
 	}
-	listing->identified = !rc;
 	if (!rc)
 		parse_id_ns(&id, descriptors, &listing->info);
+	if (!rc && !listing->info.unusable && listing->info.identity.format.protection_type)
+		rc = identify_guard(&path->ctrl.association, listing, error);
+	if (!rc && !listing->info.unusable && listing->info.is_zoned)
+		rc = identify_zones(&path->ctrl.association, listing, error);
+	listing->identified = !rc;
+	listing->info.active &= !rc;
 	if (!rc || !error->status)
 		return rc;
 	listing->status = error->status;

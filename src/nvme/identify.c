@@ -2,7 +2,13 @@
 
 #include <string.h>
 
+#include "nvme/protection.h"
 #include "util/text.h"
+
+#define ELBAF_STS_MASK 0x7f
+#define ELBAF_PIF_SHIFT 7
+#define ELBAF_QPIF_SHIFT 9
+#define PIF_QUALIFIED 3
 
 #define DESCRIPTOR_HEADER 4
 #define MIN_BLOCK_SHIFT __builtin_ctz(MIN_BLOCK_SIZE)
@@ -43,6 +49,7 @@ void parse_id_ctrl(const struct id_ctrl *id, unsigned page_shift, struct ctrl_in
 		.volatile_cache = id->vwc & 1,
 		.many_controllers = id->cmic & CMIC_MANY_CONTROLLERS,
 		.is_static = id->fcatt & FCATT_STATIC,
+		.has_extended_formats = le32toh(id->ctratt) & CTRATT_ELBAS,
 		.deletes_queues = le16toh(id->ofcs) & OFCS_DISCONNECT,
 		.has_ana = id->cmic & CMIC_ANA,
 		.ana_groups = le32toh(id->nanagrpid),
@@ -113,7 +120,18 @@ static const char *parse_format(const struct id_ns *id, struct ns_info *info)
 	if (le64toh(id->nsze) > (uint64_t)INT64_MAX >> format->lbads)
 		return "it is larger than a file can be";
 	info->size = le64toh(id->nsze) << format->lbads;
-	return format->ms ? "its blocks carry metadata" : NULL;
+	info->format_index = index;
+	if (!format->ms)
+		return NULL;
+	info->identity.format.metadata_size = le16toh(format->ms);
+	if (id->dps & DPS_TYPE_MASK) {
+		info->identity.format.protection_type = id->dps & DPS_TYPE_MASK;
+		info->identity.format.is_protection_first = id->dps & DPS_FIRST;
+		info->identity.format.guard_bits = 16;
+	}
+	if (!(id->flbas & FLBAS_EXTENDED))
+		return "its metadata is in a separate buffer, which Fabrics cannot carry";
+	return format_obstacle(&info->identity.format);
 }
 
 /* Units that do not start at block 0 are too rare to follow, so no write of theirs is cut. */
@@ -144,9 +162,33 @@ void parse_id_ns(const struct id_ns *id, const uint8_t *descriptors, struct ns_i
 	if (!parse_descriptors(descriptors, &info->identity, &csi))
 		info->unusable = "its list of identifiers is malformed";
 	else if (csi == CSI_ZONED)
-		info->unusable = "it is zoned";
+		info->is_zoned = true;
 	else if (csi != CSI_NVM)
 		info->unusable = "it does not use the NVM command set";
+}
+
+void parse_id_ns_nvm(const struct id_ns_nvm *id, struct ns_info *info)
+{
+	struct block_format *format = &info->identity.format;
+	uint32_t elbaf = le32toh(id->elbaf[info->format_index]);
+	unsigned pif = elbaf >> ELBAF_PIF_SHIFT & 3;
+
+	if (pif == PIF_QUALIFIED)
+		pif = elbaf >> ELBAF_QPIF_SHIFT & 15;
+	format->guard_bits = pif < PIF_QUALIFIED ? 16U << pif : 0;
+	format->storage_tag_bits = elbaf & ELBAF_STS_MASK;
+	info->unusable = format_obstacle(format);
+}
+
+void parse_id_ns_zoned(const struct id_ns_zoned *id, struct ns_info *info)
+{
+	uint64_t blocks = le64toh(id->lbafe[info->format_index].zsze);
+
+	if (!blocks || blocks > (uint64_t)INT64_MAX / info->identity.block_size)
+		info->unusable = "it is zoned, and states no size for its zones";
+	else
+		info->identity.zone_blocks = blocks;
+	info->write_protected = true;
 }
 
 int parse_nsid_list(const le32 *list, uint32_t after)

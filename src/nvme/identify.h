@@ -19,7 +19,8 @@ enum {
 };
 enum {
 	CTRATT_HOSTID_128 = 1,
-	CTRATT_TBKAS = 1 << 6
+	CTRATT_TBKAS = 1 << 6,
+	CTRATT_ELBAS = 1 << 15
 };
 enum {
 	CNTRLTYPE_IO = 1,
@@ -44,6 +45,13 @@ enum {
 };
 enum {
 	NSFEAT_ATOMICS = 1 << 1
+};
+enum {
+	FLBAS_EXTENDED = 1 << 4
+};
+enum {
+	DPS_TYPE_MASK = 7,
+	DPS_FIRST = 1 << 3
 };
 enum {
 	NMIC_SHARED = 1
@@ -145,7 +153,9 @@ struct id_ns {
 	uint8_t nsfeat;
 	uint8_t nlbaf; /* 0-based */
 	uint8_t flbas;
-	uint8_t unused27[3];
+	uint8_t mc;
+	uint8_t dpc;
+	uint8_t dps;
 	uint8_t nmic;
 	uint8_t unused31[2];
 	uint8_t dlfeat;
@@ -165,6 +175,23 @@ struct id_ns {
 };
 WIRE_SIZE(id_ns, IDENTIFY_SIZE);
 WIRE_OFFSET(id_ns, lbaf, 128);
+
+struct id_ns_nvm {
+	uint8_t unused0[12];
+	le32 elbaf[64];
+	uint8_t unused268[3828];
+};
+WIRE_SIZE(id_ns_nvm, IDENTIFY_SIZE);
+
+struct id_ns_zoned {
+	uint8_t unused0[2816];
+	struct {
+		le64 zsze;
+		uint8_t unused8[8];
+	} lbafe[64];
+	uint8_t unused3840[256];
+};
+WIRE_SIZE(id_ns_zoned, IDENTIFY_SIZE);
 
 struct ctrl_info {
 	char serial[21];
@@ -192,6 +219,7 @@ struct ctrl_info {
 	bool many_controllers;
 	bool is_static;
 	bool deletes_queues;
+	bool has_extended_formats;
 
 	bool has_ana;
 	uint32_t ana_groups;
@@ -199,19 +227,38 @@ struct ctrl_info {
 	uint64_t ana_transition_time;
 };
 
-/* What makes a namespace the same one. Absent identifiers are zero. */
+/* What follows each block's data. Zeroed is nothing. */
+struct block_format {
+	uint16_t metadata_size;
+	uint8_t protection_type; /* 1 to 3; or 0, as is then the rest */
+	bool is_protection_first;
+	uint32_t guard_bits;
+	uint32_t storage_tag_bits;
+};
+
+/* What makes a namespace the same one. Absent identifiers are zero. It has no padding. */
 struct ns_identity {
 	uint8_t uuid[16];
 	uint8_t nguid[16];
 	uint8_t eui64[8];
 	uint32_t block_size;
+	struct block_format format;
+	uint64_t zone_blocks; /* 0 unless it is zoned */
 };
+static_assert(sizeof(struct ns_identity) == 64, "identities are compared as bytes");
+
+static inline uint64_t zone_size(const struct ns_identity *identity)
+{
+	return identity->zone_blocks * identity->block_size;
+}
 
 struct ns_info {
 	struct ns_identity identity;
 	uint64_t size; /* bytes */
 	uint32_t ana_group;
 	uint32_t atomic_blocks; /* as a controller's, and 1 if it states none of its own */
+	unsigned format_index;
+	bool is_zoned;
 	bool active;
 	bool has_descriptors;
 	bool shared; /* other controllers may have this very namespace */
@@ -226,6 +273,10 @@ void parse_id_ctrl_nvm(const struct id_ctrl_nvm *id, unsigned page_shift, struct
 
 /* @descriptors is the IDENTIFY_SIZE bytes of the descriptor list, all zero if there is none. */
 void parse_id_ns(const struct id_ns *id, const uint8_t *descriptors, struct ns_info *info);
+
+/* After parse_id_ns(): the first for one with protection information, the second if it is zoned. */
+void parse_id_ns_nvm(const struct id_ns_nvm *id, struct ns_info *info);
+void parse_id_ns_zoned(const struct id_ns_zoned *id, struct ns_info *info);
 
 /* Returns how many NSIDs the list holds, or -EPROTO unless they ascend from above @after. */
 int parse_nsid_list(const le32 *list, uint32_t after);

@@ -6,6 +6,8 @@ sources += {
     'discovery_log.c',
     'identify.c',
     'pdu.c',
+    'protection.c',
     'status.c',
+    'zones.c',
   ),
 }

@@ -26,6 +26,8 @@ enum status_code {
 	SC_DISCOVER_RESTART = 0x190,
 	SC_AUTHENTICATION_REQUIRED = 0x191,
 	SC_WRITE_FAULT = 0x280,
+	SC_GUARD_CHECK = 0x282,
+	SC_REFERENCE_TAG_CHECK = 0x284,
 };
 
 #define STATUS_DNR 0x8000
@@ -55,3 +57,9 @@ int status_to_errno(uint16_t status);
 
 /* "LBA Out of Range (080h)". Codes from 180h mean one thing for I/O and another elsewhere. */
 struct text status_describe(uint16_t status, bool io_command);
+
+/* One of a block's three tags is wrong. */
+static inline bool status_is_mismatch(uint16_t status)
+{
+	return status_code(status) >= SC_GUARD_CHECK && status_code(status) <= SC_REFERENCE_TAG_CHECK;
+}

@@ -44,6 +44,7 @@ enum io_opcode {
 	OP_RESV_REPORT = 0x0e,
 	OP_RESV_ACQUIRE = 0x11,
 	OP_RESV_RELEASE = 0x15,
+	OP_ZONE_RECEIVE = 0x7a,
 };
 
 enum fabrics_type {
@@ -60,6 +61,7 @@ enum identify_cns {
 	CNS_CONTROLLER = 0x01,
 	CNS_ACTIVE_NAMESPACES = 0x02,
 	CNS_DESCRIPTORS = 0x03,
+	CNS_COMMAND_SET_NAMESPACE = 0x05,
 	CNS_COMMAND_SET_CONTROLLER = 0x06,
 };
 
@@ -135,6 +137,9 @@ enum {
 };
 enum {
 	RW_DEALLOCATE = 1 << 9,
+	RW_CHECK_REFERENCE = 1 << 10,
+	RW_CHECK_GUARD = 1 << 12,
+	RW_PRACT = 1 << 13,
 	RW_FUA = 1 << 14
 };
 enum {

@@ -32,6 +32,7 @@ static void add_losses(json_object *object, const struct ns_snapshot *ns)
 	struct lost_ranges ranges = ns->lost;
 	json_object *array = json_add_array(object, "lost_ranges");
 
+	json_add_number(object, "protection_errors", ns->mismatches);
 	json_add_number(object, "write_losses", ns->write_losses);
 	for (const struct extent *lost = ranges.list; ranges.count--; lost++) {
 		json_object *range = json_append_object(array);
@@ -39,6 +40,23 @@ static void add_losses(json_object *object, const struct ns_snapshot *ns)
 		json_add_number(range, "offset", lost->start);
 		json_add_number(range, "length", lost->end - lost->start);
 	}
+}
+
+static void add_format(json_object *object, const struct ns_identity *identity)
+{
+	const struct block_format *format = &identity->format;
+	json_object *protection;
+
+	json_add_number(object, "metadata_size", format->metadata_size);
+	json_add_number(object, "zone_size", zone_size(identity));
+	if (!format->protection_type) {
+		json_object_object_add(object, "protection", NULL);
+		return;
+	}
+	protection = json_add_object(object, "protection");
+	json_add_number(protection, "type", format->protection_type);
+	json_add_number(protection, "guard_bits", format->guard_bits);
+	json_add_string(protection, "position", format->is_protection_first ? "first" : "last");
 }
 
 static json_object *add_namespace(json_object *array, const struct subsystem_snapshot *subsystem,
@@ -52,6 +70,7 @@ static json_object *add_namespace(json_object *array, const struct subsystem_sna
 	json_add_number(object, "nsid", ns->nsid);
 	json_add_number(object, "size", ns->size);
 	json_add_number(object, "block_size", ns->identity.block_size);
+	add_format(object, &ns->identity);
 	add_uuid(object, "uuid", ns->identity.uuid);
 	add_hex(object, "nguid", ns->identity.nguid, sizeof(ns->identity.nguid));
 	add_hex(object, "eui64", ns->identity.eui64, sizeof(ns->identity.eui64));

@@ -72,6 +72,7 @@ Test(layouts, identify_namespace)
 	NS(nsfeat);
 	NS(nlbaf);
 	NS(flbas);
+	NS(dps);
 	NS(nmic);
 	NS(dlfeat);
 	NS(nawun);

@@ -34,6 +34,11 @@ struct inspect_arguments {
 	unsigned action;
 	unsigned cptpl;
 	bool iekey;
+
+	/* zones */
+	uint64_t start_lba;
+	uint64_t zone_count;
+	uint64_t zone_state;
 };
 
 #define INSPECT_ARGUMENT(field) offsetof(struct inspect_arguments, field)
