@@ -58,10 +58,13 @@ static void identify_controller(const struct controller *controller, struct id_c
 
 static void identify_namespace(const struct disk *disk, struct id_ns *id)
 {
-	id->nsze = id->ncap = id->nuse = htole64(disk->size / subsystem.block_size);
+	id->nsze = id->ncap = id->nuse = htole64(disk->size / stored_block_size());
 	id->nmic = NMIC_SHARED;
 	id->dlfeat = DLFEAT_READS_ZEROS | DLFEAT_WRITE_ZEROES;
-	id->lbaf[0].lbads = (uint8_t)__builtin_ctz(subsystem.block_size);
+	id->lbaf[0].lbads = (uint8_t)__builtin_ctz(subsystem.blocks.block_size);
+	id->lbaf[0].ms = htole16(subsystem.blocks.format.metadata_size);
+	id->flbas = id->lbaf[0].ms ? FLBAS_EXTENDED : 0;
+	id->dps = subsystem.blocks.format.protection_type;
 }
 
 static enum status_code identify(const struct controller *controller, const struct sqe *sqe,

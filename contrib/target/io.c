@@ -14,7 +14,7 @@ static const struct disk *disk_of(const struct sqe *sqe)
 
 static size_t length_of(const struct sqe *sqe)
 {
-	return (le16toh(sqe->rw.nlb) + (size_t)1) * subsystem.block_size;
+	return (le16toh(sqe->rw.nlb) + (size_t)1) * stored_block_size();
 }
 
 uint8_t *locate_io(const struct sqe *sqe, enum status_code *status)
@@ -24,13 +24,13 @@ uint8_t *locate_io(const struct sqe *sqe, enum status_code *status)
 
 	if (!disk)
 		*status = SC_INVALID_NAMESPACE;
-	else if (lba > disk->size / subsystem.block_size ||
-		 length_of(sqe) > disk->size - lba * subsystem.block_size)
+	else if (lba > disk->size / stored_block_size() ||
+		 length_of(sqe) > disk->size - lba * stored_block_size())
 		*status = SC_LBA_OUT_OF_RANGE;
 	else if (sqe->opcode != OP_WRITE_ZEROES && le32toh(sqe->sgl.length) != length_of(sqe))
 		*status = SC_SGL_LENGTH_INVALID;
 	else
-		return disk->bytes + lba * subsystem.block_size;
+		return disk->bytes + lba * stored_block_size();
 	return NULL;
 }
 
@@ -45,6 +45,25 @@ static void zero(const struct disk *disk, uint8_t *place, size_t length)
 	    madvise(place, length, MADV_DONTNEED) == 0)
 		return;
 	memset(place, 0, length);
+}
+
+void mark_unwritten(uint8_t *place, size_t length)
+{
+	const struct ns_identity *blocks = &subsystem.blocks;
+
+	for (size_t at = 0; at < length && blocks->format.metadata_size; at += stored_block_size())
+		memset(place + at + blocks->block_size, 0xff, blocks->format.metadata_size);
+}
+
+static enum status_code check_tags(const struct sqe *sqe, const uint8_t *place)
+{
+	struct blocks blocks = { &subsystem.blocks, le64toh(sqe->rw.slba),
+				 le16toh(sqe->rw.nlb) + (size_t)1 };
+	struct tag_mismatch mismatch;
+
+	if (!(le16toh(sqe->rw.control) & RW_CHECK_GUARD) || blocks_check(blocks, place, &mismatch))
+		return SC_SUCCESS;
+	return mismatch.status;
 }
 
 static enum status_code flush(const struct disk *disk)
@@ -68,9 +87,13 @@ struct answer execute_io(const struct sqe *sqe)
 		return answer;
 	if (sqe->opcode == OP_READ)
 		return (struct answer){ .data = place };
-	if (sqe->opcode == OP_WRITE_ZEROES)
+	if (sqe->opcode == OP_WRITE_ZEROES) {
 		zero(disk, place, length_of(sqe));
-	if ((le16toh(sqe->rw.control) & RW_FUA) || !subsystem.has_write_cache)
+		mark_unwritten(place, length_of(sqe));
+	} else {
+		answer.status = check_tags(sqe, place);
+	}
+	if (!answer.status && ((le16toh(sqe->rw.control) & RW_FUA) || !subsystem.has_write_cache))
 		answer.status = flush(disk);
 	return answer;
 }

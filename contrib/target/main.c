@@ -15,7 +15,7 @@
 #define EXIT_USAGE 2
 
 struct subsystem subsystem = { .nqn = "nqn.2026-01.org.example:sample",
-			       .block_size = 4096,
+			       .blocks.block_size = 4096,
 			       .has_write_cache = true };
 
 static const char usage[] =
@@ -28,22 +28,25 @@ static const char usage[] =
 	"  --nqn NQN           the subsystem (nqn.2026-01.org.example:sample)\n"
 	"  --block-size N      a power of two from 512 to 65536 (4096)\n"
 	"  --no-write-cache    report none, and write a FILE through\n"
+	"  --protection        give each SIZE protection information of type 1\n"
 	"  --tls-key SECRET    require TLS with this key, or @FILE\n";
 
 static void open_disk(const char *operand, struct disk *disk)
 {
 	disk->fd = -1;
 	if (!text_to_size(operand, &disk->size)) {
+		if (subsystem.blocks.format.metadata_size)
+			errx(EXIT_USAGE, "--protection needs a SIZE, since %s has no room for tags", operand);
 		disk->fd = open(operand, O_RDWR | O_CLOEXEC);
 		if (disk->fd < 0)
 			err(EXIT_FAILURE, "%s is not a size such as 64M, and cannot be opened",
 			    operand);
 		disk->size = (uint64_t)MAX(lseek(disk->fd, 0, SEEK_END), 0);
 	}
-	disk->size -= disk->size % subsystem.block_size;
+	disk->size = disk->size / subsystem.blocks.block_size * stored_block_size();
 	if (!disk->size)
 		errx(EXIT_FAILURE, "%s is smaller than one block of %u bytes", operand,
-		     subsystem.block_size);
+		     subsystem.blocks.block_size);
 	disk->bytes = mmap(NULL, disk->size, PROT_READ | PROT_WRITE,
 			   disk->fd < 0 ? MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE : MAP_SHARED,
 			   disk->fd, 0);
@@ -51,6 +54,7 @@ static void open_disk(const char *operand, struct disk *disk)
 		err(EXIT_FAILURE, "cannot map %s", operand);
 	if (disk->fd < 0)
 		madvise(disk->bytes, disk->size, MADV_HUGEPAGE);
+	mark_unwritten(disk->bytes, disk->size);
 }
 
 static void parse_address(const char *text, struct address *address, struct endpoint *endpoint)
@@ -119,6 +123,7 @@ static unsigned parse_options(int argc, char **argv, const char **addresses)
 		{ "nqn", required_argument, NULL, 'n' },
 		{ "block-size", required_argument, NULL, 'b' },
 		{ "no-write-cache", no_argument, NULL, 'w' },
+		{ "protection", no_argument, NULL, 'p' },
 		{ "tls-key", required_argument, NULL, 'k' },
 		{ "help", no_argument, NULL, 'h' },
 		{ 0 },
@@ -133,11 +138,13 @@ static unsigned parse_options(int argc, char **argv, const char **addresses)
 			subsystem.nqn = optarg;
 		} else if (option == 'w') {
 			subsystem.has_write_cache = false;
+		} else if (option == 'p') {
+			subsystem.blocks.format = (struct block_format){ .metadata_size = 8, .protection_type = 1, .guard_bits = 16 };
 		} else if (option == 'k') {
 			tls_require(optarg);
 		} else if (option == 'b' && text_to_size(optarg, &size) && powerof2(size) &&
 			   size >= 512 && size <= 64 * KIB) {
-			subsystem.block_size = (unsigned)size;
+			subsystem.blocks.block_size = (unsigned)size;
 		} else {
 			fputs(usage, option == 'h' ? stdout : stderr);
 			exit(option == 'h' ? EXIT_SUCCESS : EXIT_USAGE);

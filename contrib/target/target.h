@@ -8,6 +8,7 @@
 
 #include "nvme/identify.h"
 #include "nvme/pdu.h"
+#include "nvme/protection.h"
 #include "nvme/status.h"
 #include "options/address.h"
 #include "util/list.h"
@@ -26,7 +27,7 @@ struct disk {
 
 struct subsystem {
 	const char *nqn;
-	unsigned block_size;
+	struct ns_identity blocks; /* the size and format of every namespace's */
 	bool needs_tls;
 	bool has_write_cache;
 	struct disk *disks;
@@ -36,6 +37,12 @@ struct subsystem {
 };
 
 extern struct subsystem subsystem;
+
+/* A disk holds each block's metadata after its data. */
+static inline size_t stored_block_size(void)
+{
+	return extended_block_size(&subsystem.blocks);
+}
 
 /* Lives as long as its admin connection, whose end also ends the I/O connections. */
 struct controller {
@@ -117,3 +124,6 @@ struct answer execute_io(const struct sqe *sqe);
 
 /* Where a Read or Write lies in its disk, or NULL with the reason in @status. */
 uint8_t *locate_io(const struct sqe *sqe, enum status_code *status);
+
+/* Gives these blocks the escape tags, which turn their checks off. */
+void mark_unwritten(uint8_t *place, size_t length);
