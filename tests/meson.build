@@ -38,6 +38,7 @@ virtual = declare_dependency(
     'virtual/target/identify.c',
     'virtual/target/io.c',
     'virtual/target/logs.c',
+    'virtual/target/tags.c',
     'virtual/target/target.c',
     'virtual/target/tcp.c',
     'virtual/target/upsets.c',

@@ -17,7 +17,7 @@ void cause_set_healed(const struct port *port)
  */
 bool disk_must_work(const struct disk *disk)
 {
-	return healed && disk->is_attached && !disk->has_metadata && !disk->history.has_rival &&
+	return healed && disk->is_attached && !disk->has_separate_metadata && !disk->history.has_rival &&
 	       (disk->ports & 1U << healed->index) &&
 	       (!plan.only_nsid || disk->nsid == plan.only_nsid);
 }
@@ -56,6 +56,8 @@ bool error_has_cause(const struct disk *disk, const struct troubles *before, uin
 		return end > history->least_size;
 	case EOPNOTSUPP:
 		return may_be_gone || target_failed;
+	case EILSEQ:
+		return disk->protection_type && now.setbacks > before->setbacks + MANUAL_REREADS;
 	case EREMOTEIO:
 	case ENODATA:
 		return target_failed;
@@ -73,7 +75,7 @@ bool error_has_cause(const struct disk *disk, const struct troubles *before, uin
 bool writing_may_fail(const struct disk *disk, struct extent range)
 {
 	static const struct troubles none;
-	static const int errors[] = { -EIO, -ENODEV, -EROFS, -ENOSPC };
+	static const int errors[] = { -EIO, -ENODEV, -EROFS, -ENOSPC, -EILSEQ };
 
 	for (size_t i = 0; i < ARRAY_SIZE(errors); i++) {
 		if (error_has_cause(disk, &none, range.end, errors[i]))
@@ -88,5 +90,6 @@ bool loss_has_cause(const struct disk *disk, struct extent range)
 	if (plan.options.exclusive && writing_may_fail(disk, range))
 		return true;
 	return ledger_has_dropped(disk, range) || disk->history.errors || disk->history.has_rival ||
+ error_has_cause(disk, &(struct troubles){ 0 }, 0, -EILSEQ) ||
 	       plan.host_count > 1 || faults.struck[FAULT_MEMORY];
 }

@@ -105,6 +105,17 @@ static void choose_ports(void)
 		plan_set_option(&plan.options, "dhchap-secret", plan_secret);
 }
 
+/* With its metadata, a block must still fit the smallest transfer that a port may have. */
+static void choose_format(struct disk *disk)
+{
+	disk->block_size = MIN(disk->block_size, 4096);
+	disk->guard_bits = CHANCE_PICK(16, 16, 32, 64);
+	disk->metadata_size = CHANCE_PICK(disk->guard_bits == 16 ? 8 : 16, 16, 64);
+	disk->has_separate_metadata = remote.disk_count && chance_one_in(4);
+	disk->protection_type = chance_below(4);
+	disk->has_tags_first = chance_one_in(2);
+}
+
 static void choose_disk(unsigned subsystem)
 {
 	unsigned port = chance_below(remote.port_count);
@@ -116,7 +127,8 @@ static void choose_disk(unsigned subsystem)
 	disk.is_private = remote.disk_count && chance_one_in(4);
 	disk.is_anonymous = chance_one_in(10);
 	disk.deallocates = chance_one_in(2);
-	disk.has_metadata = remote.disk_count && chance_one_in(16);
+	if (chance_one_in(4))
+		choose_format(&disk);
 	disk.atomic_blocks = CHANCE_PICK(0, 0, 2, 3);
 	disk.ports = disk.is_private ? 1U << port : (1U << remote.port_count) - 1;
 	added = target_add_disk(&disk);

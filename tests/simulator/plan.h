@@ -13,6 +13,7 @@
 
 /* How often the manual says that a command is tried again. */
 #define MANUAL_RETRIES 5
+#define MANUAL_REREADS 2 /* after a wrong tag */
 
 enum action {
 	ACTION_READ,

@@ -20,7 +20,11 @@ struct disk {
 	bool is_private;
 	bool is_anonymous; /* it has no identifiers */
 	bool deallocates;
-	bool has_metadata;
+	uint16_t metadata_size;
+	bool has_separate_metadata; /* which no host can use */
+	uint8_t protection_type;
+	bool has_tags_first;
+	unsigned guard_bits;
 	uint16_t atomic_blocks; /* or 0 */
 
 	unsigned number; /* unique, and in its UUID */

@@ -88,7 +88,17 @@ static void identify_namespace(const struct disk *disk, struct id_ns *id)
 	id->anagrpid = htole32(disk->nsid);
 	id->nsattr = disk->is_protected ? NSATTR_WRITE_PROTECTED : 0;
 	id->lbaf[0].lbads = (uint8_t)__builtin_ctz(disk->block_size);
-	id->lbaf[0].ms = htole16(disk->has_metadata ? 8 : 0);
+	id->lbaf[0].ms = htole16(disk->metadata_size);
+	id->flbas = disk->has_separate_metadata ? 0 : FLBAS_EXTENDED;
+	id->dps = disk->protection_type | (disk->has_tags_first ? DPS_FIRST : 0);
+}
+
+static uint16_t identify_guard(const struct disk *disk, struct id_ns_nvm *id)
+{
+	if (!disk)
+		return FINAL(SC_INVALID_NAMESPACE);
+	id->elbaf[0] = htole32(disk->guard_bits / 32 << 7 | (disk->guard_bits == 32 ? 16 : 0));
+	return 0;
 }
 
 static void list_namespaces(const struct controller *controller, uint32_t after, le32 *list)
@@ -135,6 +145,8 @@ uint16_t execute_identify(struct command *command)
 		return 0;
 	case CNS_DESCRIPTORS:
 		return describe_identifiers(disk, page);
+	case CNS_COMMAND_SET_NAMESPACE:
+		return identify_guard(disk, page);
 	case CNS_NAMESPACE:
 		if (disk)
 			identify_namespace(disk, page);

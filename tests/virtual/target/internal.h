@@ -153,3 +153,7 @@ uint16_t io_obstacle(const struct command *command);
 /* upsets.c */
 void upsets_begin(void);
 void upsets_consider(struct port *port, uint64_t rarity);
+
+/* tags.c. In place: from @count blocks' data to extended blocks, and back. */
+void tags_add(const struct disk *disk, uint64_t lba, size_t count, uint8_t *data);
+void tags_remove(const struct disk *disk, uint64_t lba, size_t count, uint8_t *data);

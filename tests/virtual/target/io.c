@@ -6,9 +6,14 @@ static uint64_t offset_of(const struct command *command)
 	return le64toh(command->sqe.rw.slba) * command->disk->block_size;
 }
 
+static size_t count_of(const struct command *command)
+{
+	return le16toh(command->sqe.rw.nlb) + (size_t)1;
+}
+
 static size_t length_of(const struct command *command)
 {
-	return (le16toh(command->sqe.rw.nlb) + (size_t)1) * command->disk->block_size;
+	return count_of(command) * command->disk->block_size;
 }
 
 static uint16_t path_obstacle(const struct command *command)
@@ -45,7 +50,7 @@ uint16_t io_obstacle(const struct command *command)
 	status = command->controller ? path_obstacle(command) : 0;
 	if (status || opcode == OP_FLUSH)
 		return status;
-	if (command->length != (opcode == OP_WRITE_ZEROES ? 0 : length_of(command)))
+	if (command->length != (opcode == OP_WRITE_ZEROES ? 0 : count_of(command) * (disk->block_size + disk->metadata_size)))
 		virtual_abort("a command for blocks of another size has reached disk %u",
 			      disk->number);
 	if (offset_of(command) + length_of(command) > disk->size)
@@ -61,6 +66,10 @@ static void write_blocks(const struct command *command, bool has_fua)
 	uint64_t first = 0;
 	uint64_t offset;
 
+	if (command->length)
+		tags_remove(disk, le64toh(command->sqe.rw.slba), blocks, command->data);
+	else if (disk->protection_type)
+		require(le16toh(command->sqe.rw.control) & RW_PRACT, "tags for the zeros");
 	if (command->fate.status || (!command->queue && chance_one_in(2))) {
 		first = chance_below(blocks);
 		blocks = chance_between(1, blocks - first);
@@ -96,8 +105,9 @@ uint16_t execute_io(struct command *command)
 		write_blocks(command, has_fua);
 	} else if (opcode == OP_READ) {
 		if (has_fua)
-			disk_commit(disk, offset_of(command), command->length);
-		memcpy(command->data, disk->current + offset_of(command), command->length);
+			disk_commit(disk, offset_of(command), length_of(command));
+		memcpy(command->data, disk->current + offset_of(command), length_of(command));
+		tags_add(disk, le64toh(command->sqe.rw.slba), count_of(command), command->data);
 	} else {
 		require(opcode == OP_FLUSH, "a known I/O command");
 		journal("mount # flushes disk # in cache #", command->host, disk->number,
