@@ -1,0 +1,7 @@
+sources += {
+  'partitions': files(
+    'excerpt.c',
+    'landmarks.c',
+    'table.c',
+  ),
+}
