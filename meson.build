@@ -63,7 +63,8 @@ layers = [
   ['src/host', ['exclusive', 'discovery'], []],
   ['src/api', ['host'], []],
   ['fuse', ['host'], [dependency('fuse3', version: '>= 3.14')]],
-  ['src/report', ['host'], [json_c]],
+  ['src/partitions', ['host'], [dependency('blkid', version: '>= 2.30')]],
+  ['src/report', ['partitions'], [json_c]],
   ['src/daemon', ['fuse', 'report'], [dependency('mount')]],
   ['src/cli', ['api', 'config', 'daemon'], []],
 ]

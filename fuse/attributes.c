@@ -11,7 +11,7 @@ static void show_size(struct device *device, struct size_view view, struct fuse_
 {
 	fill_attributes(device->fs, device->file, out);
 	out->attr.size = view.size;
-	if (view.size != host_ns_size(device->ns))
+	if (view.size != device_size(device))
 		out->attr_valid = 0;
 	if (view.is_private)
 		notify_answer_is_private(device);

@@ -25,6 +25,18 @@ struct device *device_find(struct fs *fs, struct ns *ns)
 	return found ? *found : NULL;
 }
 
+void device_init(struct device *device, struct fs *fs, struct ns *ns, struct kept_file *record)
+{
+	device->kept = record ? record : &device->unkept;
+	device->fs = fs;
+	device->ns = ns;
+	device->whole = device;
+	device->limit = UINT64_MAX;
+	device->attributes = attributes_at_first(fs, NODE_DEVICE);
+	pthread_mutex_init(&device->mutex, NULL);
+	list_init(&device->writers);
+}
+
 struct device *device_for(struct fs *fs, struct ns *ns)
 {
 	struct kept *kept = fs->options.kept;
@@ -37,12 +49,7 @@ struct device *device_for(struct fs *fs, struct ns *ns)
 	device = calloc(1, sizeof(*device));
 	if (!device)
 		return NULL;
-	device->kept = record ? &record->file : &device->unkept;
-	device->fs = fs;
-	device->ns = ns;
-	device->attributes = attributes_at_first(fs, NODE_DEVICE);
-	pthread_mutex_init(&device->mutex, NULL);
-	list_init(&device->writers);
+	device_init(device, fs, ns, record ? &record->file : NULL);
 	if (tsearch(device, &fs->tree.devices, compare_devices))
 		return device;
 	free(device);
@@ -102,24 +109,28 @@ int fs_add_device(struct fs *fs, struct ns *ns, const struct device_names *names
 	return 0;
 }
 
-static void remove_name(struct fs *fs, struct node *node)
+void device_remove_name(struct fs *fs, struct node *node)
 {
 	if (tree_detach(node))
 		notify_entry_gone(fs, node);
 }
 
+void device_unname(struct device *device)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(device->links); i++)
+		device_remove_name(device->fs, device->links[i]);
+	device_remove_name(device->fs, device->file);
+	names_keep(device->fs, device);
+	notify_attributes(device->fs, device);
+}
+
+/* Should it come back, its table is read anew. */
 void fs_remove_device(struct fs *fs, struct ns *ns)
 {
-	struct device *device;
-
 	pthread_mutex_lock(&fs->tree.mutex);
-	device = device_find(fs, ns);
-	if (device) {
-		for (size_t i = 0; i < ARRAY_SIZE(device->links); i++)
-			remove_name(fs, device->links[i]);
-		remove_name(fs, device->file);
-		names_keep(fs, device);
-		notify_attributes(fs, device);
+	for (struct device *device = device_find(fs, ns); device; device = device->next) {
+		device->kept->table_was_read = false;
+		device_unname(device);
 	}
 	pthread_mutex_unlock(&fs->tree.mutex);
 }
@@ -131,14 +142,19 @@ void fs_device_changed(struct fs *fs, struct ns *ns)
 	pthread_mutex_lock(&fs->tree.mutex);
 	device = device_find(fs, ns);
 	pthread_mutex_unlock(&fs->tree.mutex);
-	if (device)
+	for (; device; device = device->next)
 		notify_attributes(fs, device);
 }
 
-static void free_device(void *device)
+static void free_device(void *whole)
 {
-	mark_destroy(device);
-	free(device);
+	for (struct device *next = whole; next;) {
+		struct device *device = next;
+
+		next = device->next;
+		mark_destroy(device);
+		free(device);
+	}
 }
 
 void devices_destroy(struct fs *fs)

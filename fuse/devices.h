@@ -7,4 +7,11 @@
 struct device *device_find(struct fs *fs, struct ns *ns);
 struct device *device_for(struct fs *fs, struct ns *ns);
 
+/* For one that is zeroed. @record may be NULL. */
+void device_init(struct device *device, struct fs *fs, struct ns *ns, struct kept_file *record);
+
+/* Under the tree's mutex too: these take one name away, or all. */
+void device_remove_name(struct fs *fs, struct node *node);
+void device_unname(struct device *device);
+
 void devices_destroy(struct fs *fs);

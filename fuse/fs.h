@@ -17,6 +17,7 @@ struct fs_options {
 	const char *mount_options; /* further ones for libfuse, or NULL */
 	bool single_file;	   /* the mount point is the one device's file */
 	bool read_only;
+	bool partitions;
 	bool cache;
 	bool truncation_erases;
 	bool allow_other;
@@ -67,6 +68,23 @@ int fs_create(struct host *host, const struct fs_options *options, struct fs **f
 int fs_add_device(struct fs *fs, struct ns *ns, const struct device_names *names);
 void fs_remove_device(struct fs *fs, struct ns *ns);
 void fs_device_changed(struct fs *fs, struct ns *ns);
+
+struct partition_names {
+	unsigned number;
+	uint64_t start;
+	uint64_t size;
+	const char *ids[4]; /* in by-partuuid, by-partlabel, by-label and by-uuid; or NULL */
+};
+
+/*
+ * From any thread: these, of which none overlap, are now the namespace's partitions. One that is
+ * open stays where it is, and keeps out those that would take its place. Then it returns -EBUSY.
+ */
+int fs_set_partitions(struct fs *fs, struct ns *ns, const struct partition_names *list,
+		      size_t count, struct error *error);
+
+/* Whether that has been called since the namespace came, also by a server before us. */
+bool fs_has_read_table(struct fs *fs, struct ns *ns);
 
 /* Whether the kernel has yet to hear of any of those changes. */
 bool fs_is_announcing(const struct fs *fs);

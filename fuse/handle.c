@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "fuse/mark.h"
-#include "host/succession.h"
 
 static bool is_taken(const struct handles *handles, uint32_t place)
 {
@@ -69,7 +68,7 @@ void handle_attach(struct handle *handle, struct device *device)
 	if (kept_count(kept, KEPT_HANDLES) < number)
 		kept->header->counts[KEPT_HANDLES] = number;
 	pthread_mutex_unlock(&device->fs->tree.mutex);
-	*record = (struct kept_handle){ .ns = host_ns_kept_number(device->ns) };
+	*record = (struct kept_handle){ .ino = (uint32_t)device->file->ino };
 	handle->kept = record;
 }
 
@@ -119,7 +118,6 @@ void handle_destroy(struct fs *fs, struct handle *handle)
 	uint32_t place = place_of_handle(handle->fh);
 
 	if (device) {
-		device->open_count--;
 		mark_remove_handle(handle);
 		fs->open_count--;
 	}

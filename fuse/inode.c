@@ -81,7 +81,7 @@ void node_attributes(const struct fs *fs, const struct node *node, struct stat *
 	if (node->kind == NODE_LINK)
 		attributes->st_size = (off_t)strlen(node->target);
 	if (device) {
-		attributes->st_size = (off_t)host_ns_size(device->ns);
+		attributes->st_size = (off_t)device_size(device);
 		attributes->st_blocks = attributes->st_size / 512;
 		/* cat, cp and cmp ask for this much at a time, and each asking is a round trip. */
 		attributes->st_blksize = MAX_REQUEST_DATA;

@@ -29,14 +29,14 @@ static uint64_t before(uint64_t end, uint64_t offset, uint64_t length)
 	return offset < end ? MIN(length, end - offset) : 0;
 }
 
-static uint64_t inside(const struct ns *ns, uint64_t offset, uint64_t length)
+static uint64_t inside(const struct device *device, uint64_t offset, uint64_t length)
 {
-	return before(host_ns_size(ns), offset, length);
+	return before(device_size(device), offset, length);
 }
 
-static void on_done(struct block_request *block, int result)
+static void on_done(struct request *request, int result)
 {
-	struct request *request = container_of(block, struct request, block);
+	const struct block_request *block = &request->block;
 
 	request_reply(request, request_with_losses(request, result), block->data, block->length);
 }
@@ -72,7 +72,7 @@ void serve_read(struct channel *channel, const struct fuse_in_header *header)
 		request->block.buffer_size = before(
 			mark_end_of_reading(request->device, header->pid), in->offset, in->size);
 	} else {
-		request->block.buffer_size = inside(request->block.ns, in->offset, in->size);
+		request->block.buffer_size = inside(request->device, in->offset, in->size);
 		pages_may_exist(request->device, in->offset + in->size);
 		request_hold_pages(request);
 	}
@@ -85,8 +85,8 @@ void serve_read(struct channel *channel, const struct fuse_in_header *header)
 	request->block.offset = in->offset;
 	request->block.length = request->block.buffer_size;
 	request->block.data = request->block.buffer;
-	request->block.done = on_done;
-	rc = request->block.buffer ? host_submit(channel->worker, &request->block) : -ENOMEM;
+	request->done = on_done;
+	rc = request->block.buffer ? request_submit(request) : -ENOMEM;
 	if (rc)
 		request_reply(request, rc, NULL, 0);
 }
@@ -120,9 +120,9 @@ static void await_owed_gaps(struct loop_timer *timer)
 			  request->device->owed_gap_failed || mark_has_failed(request) ? -EIO : 0);
 }
 
-static void on_written(struct block_request *block, int result)
+static void on_written(struct request *request, int result)
 {
-	struct request *request = container_of(block, struct request, block);
+	const struct block_request *block = &request->block;
 
 	request->device->kept->written_at = loop_now(request->channel->loop);
 	if (result && request->fills_gap)
@@ -139,7 +139,7 @@ static void on_written(struct block_request *block, int result)
 void io_prepare_write(struct request *request, void (*answer)(struct request *request, int result))
 {
 	request->block.op = BLOCK_WRITE;
-	request->block.done = on_written;
+	request->done = on_written;
 	request->answer_write = answer;
 }
 
@@ -174,7 +174,7 @@ void serve_write(struct channel *channel, const struct fuse_in_header *header)
 	block = &request->block;
 	block->offset = in->offset;
 	/* As on a block device, a write across the end is cut there, and the next gets ENOSPC. */
-	block->length = inside(block->ns, in->offset, in->size);
+	block->length = inside(request->device, in->offset, in->size);
 	/* Direct writes bring no FSYNC, so this flag is the only sign of O_SYNC and O_DSYNC. */
 	block->durable = in->flags & O_DSYNC;
 	if (request->for_pages)
@@ -206,17 +206,16 @@ void serve_fsync(struct channel *channel, const struct fuse_in_header *header)
 	if (!request)
 		return;
 	request->block.op = BLOCK_FLUSH;
-	request->block.done = on_done;
-	rc = request->handle->kept->gap_failed ? -EIO
-					       : host_submit(channel->worker, &request->block);
+	request->done = on_done;
+	rc = request->handle->kept->gap_failed ? -EIO : request_submit(request);
 	if (rc)
 		request_reply(request, rc, NULL, 0);
 }
 
 /* Not just once, since any child that has inherited the handle closes it too. */
-static void on_drained(struct block_request *block, int result)
+static void on_drained(struct request *request, int result)
 {
-	struct request *request = container_of(block, struct request, block);
+	const struct block_request *block = &request->block;
 
 	if (!result && request->handle && host_ns_has_losses(block->ns) &&
 	    host_ns_failures_behind(block->ns) != request->handle->kept->failures_before)
@@ -241,8 +240,8 @@ void serve_flush(struct channel *channel, const struct fuse_in_header *header)
 	if (!request)
 		return;
 	request->block.op = BLOCK_DRAIN;
-	request->block.done = on_drained;
-	rc = host_submit(channel->worker, &request->block);
+	request->done = on_drained;
+	rc = request_submit(request);
 	if (rc)
 		request_reply(request, rc, NULL, 0);
 }
@@ -252,7 +251,7 @@ static int start_fallocate(struct request *request, const struct fuse_fallocate_
 	struct block_request *block = &request->block;
 	uint32_t mode = in->mode & ~(uint32_t)FALLOC_FL_KEEP_SIZE;
 	bool extends = mode == in->mode;
-	uint64_t length = inside(block->ns, in->offset, in->length);
+	uint64_t length = inside(request->device, in->offset, in->length);
 
 	if (mode && mode != FALLOC_FL_PUNCH_HOLE && mode != FALLOC_FL_ZERO_RANGE)
 		return -EOPNOTSUPP;
@@ -261,7 +260,7 @@ static int start_fallocate(struct request *request, const struct fuse_fallocate_
 		return -ENOSPC;
 	/* Plain allocation writes nothing, but it does move an end-of-data mark. */
 	block->zeros = mode ? length : 0;
-	block->offset = MIN(in->offset + length - block->zeros, host_ns_size(block->ns));
+	block->offset = MIN(in->offset + length - block->zeros, device_size(request->device));
 	block->deallocate = mode == FALLOC_FL_PUNCH_HOLE;
 	return submit_write(request, extends);
 }

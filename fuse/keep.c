@@ -29,8 +29,12 @@ static bool keep_node(struct kept *kept, const struct node *node, const struct d
 	record->kind = kinds[node->kind];
 	record->parent = node->parent ? (uint32_t)node->parent->ino : 0;
 	record->has_name = list_linked(&node->sibling);
-	if (node->kind == NODE_DEVICE || node->kind == NODE_LINK)
+	if (node->kind == NODE_DEVICE || node->kind == NODE_LINK) {
 		record->ns = host_ns_kept_number(device->ns);
+		if (device->kept_partition)
+			record->partition =
+				kept_number(kept, KEPT_PARTITIONS, device->kept_partition);
+	}
 	while (node->kind == NODE_LINK && device->links[record->link] != node)
 		record->link++;
 	kept_commit(kept, KEPT_NODES, 1);
@@ -58,6 +62,21 @@ void names_keep(struct fs *fs, const struct device *device)
 	keep_name(kept, device->file);
 	for (size_t i = 0; i < ARRAY_SIZE(device->links); i++)
 		keep_name(kept, device->links[i]);
+}
+
+struct kept_partition *partition_keep(const struct device *whole,
+				      const struct partition_names *partition)
+{
+	struct kept *kept = whole->fs->options.kept;
+	struct kept_partition *record = kept_prepare(kept, KEPT_PARTITIONS, 1);
+	struct kept_partition_facts facts = { host_ns_kept_number(whole->ns), partition->number,
+					      partition->start, partition->size };
+
+	if (!record)
+		return NULL;
+	kept_save(&record->facts, &facts);
+	kept_commit(kept, KEPT_PARTITIONS, 1);
+	return record;
 }
 
 static struct kept_time time_of(struct timespec time)

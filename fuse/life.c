@@ -26,6 +26,8 @@ int fs_create_on(const struct kernel *kernel, struct host *host, const struct fs
 		fs->kept->started = fs->world->date();
 	list_init(&fs->handles.all);
 	rc = tree_init(&fs->tree, options->single_file) ? error_no_memory(error) : 0;
+	if (!rc && options->partitions && tree_add_partition_folders(&fs->tree))
+		rc = error_no_memory(error);
 	if (!rc)
 		rc = fs->world->start_loop(LOOP_EPOLL, "nvmefuse-notify", &fs->notifier, error);
 	if (rc)

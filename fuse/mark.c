@@ -30,6 +30,7 @@
 
 #include "fuse/keep.h"
 #include "fuse/notify.h"
+#include "fuse/request.h"
 #include "util/invariant.h"
 
 static const struct process_ops *processes(const struct device *device)
@@ -119,7 +120,7 @@ static int submit_beyond_mark(struct request *request)
 		block->zeros += block->offset - mark->offset;
 		block->offset = mark->offset;
 	}
-	rc = host_submit(request->channel->worker, block);
+	rc = request_submit(request);
 	if (!rc)
 		mark->offset = MAX(mark->offset, end);
 	mark->in_use_until = request->started + MARK_PAUSE;
@@ -131,7 +132,6 @@ int mark_submit_write(struct request *request, bool extends)
 	struct block_request *block = &request->block;
 	struct handle *handle = request->handle;
 	struct device *device = request->device;
-	struct worker *worker = request->channel->worker;
 	int rc;
 
 	if (handle->kept->gap_failed)
@@ -139,12 +139,11 @@ int mark_submit_write(struct request *request, bool extends)
 	if (!handle->kept->has_written && (block->length || block->zeros))
 		handle->kept->has_written = true;
 	if (!extends || device->mark.kind == MARK_NONE)
-		return host_submit(worker, block);
+		return request_submit(request);
 	lock(device);
 	if (device->mark.kind == MARK_OF_HANDLE && handle->kept->access == O_WRONLY)
 		processes(device)->set(&device->mark.process, request->caller);
-	rc = device->mark.kind == MARK_NONE ? host_submit(worker, block)
-					    : submit_beyond_mark(request);
+	rc = device->mark.kind == MARK_NONE ? request_submit(request) : submit_beyond_mark(request);
 	unlock(device);
 	return rc;
 }
@@ -203,7 +202,7 @@ static void erase_up_to(struct request *request, uint64_t data_end)
 {
 	struct block_request *block = &request->block;
 
-	data_end = MIN(data_end, host_ns_size(block->ns));
+	data_end = MIN(data_end, device_size(request->device));
 	if (!request->channel->fs->options.truncation_erases || block->offset >= data_end)
 		return;
 	request->fills_gap = true;
@@ -243,7 +242,7 @@ static int truncate_locked(struct request *request, bool is_ftruncate)
 	/* With no writer, as in truncate(2), there is nothing to mark. */
 	if (list_empty(&device->writers)) {
 		erase_up_to(request, UINT64_MAX);
-		return host_submit(request->channel->worker, &request->block);
+		return request_submit(request);
 	}
 	rc = move_mark(request);
 	if (rc)
@@ -302,6 +301,7 @@ void mark_remove_handle(struct handle *handle)
 	bool is_writer = handle->kept->access != O_RDONLY;
 
 	lock(device);
+	device->open_count--;
 	if (is_writer && may_outlive_handle(device))
 		mark->kind = MARK_OF_PROCESS;
 	else if (is_writer && mark->kind == MARK_OF_HANDLE)
@@ -336,7 +336,7 @@ static void lend_kernels_size(struct device *device)
 struct size_view mark_size_for(struct device *device, uint32_t thread, bool with_handle,
 			       uint64_t now)
 {
-	struct size_view view = { .size = host_ns_size(device->ns) };
+	struct size_view view = { .size = device_size(device) };
 	struct mark *mark = &device->mark;
 
 	lock(device);
@@ -364,7 +364,7 @@ struct size_view mark_size_for(struct device *device, uint32_t thread, bool with
 
 uint64_t mark_size_after_truncating(struct device *device, uint64_t new_end, bool discards_pages)
 {
-	uint64_t size = host_ns_size(device->ns);
+	uint64_t size = device_size(device);
 
 	lock(device);
 	if (discards_pages ||
@@ -378,7 +378,7 @@ uint64_t mark_size_after_truncating(struct device *device, uint64_t new_end, boo
 
 uint64_t mark_end_of_reading(struct device *device, uint32_t thread)
 {
-	uint64_t end = host_ns_size(device->ns);
+	uint64_t end = device_size(device);
 
 	if (device->mark.kind != MARK_OF_PROCESS)
 		return end;

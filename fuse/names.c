@@ -116,8 +116,8 @@ static void on_statfs(fuse_req_t request, fuse_ino_t ino)
 	for (size_t i = 0; i < tree->node_count; i++) {
 		const struct device *device = tree->nodes[i]->device;
 
-		if (device && host_ns_check(device->ns) == 0)
-			usage.f_blocks += host_ns_size(device->ns) / usage.f_frsize;
+		if (device && device == device->whole && host_ns_check(device->ns) == 0)
+			usage.f_blocks += device_size(device) / usage.f_frsize;
 	}
 	pthread_mutex_unlock(&tree->mutex);
 	fuse_reply_statfs(request, &usage);

@@ -29,8 +29,7 @@ static void on_status_wanted(struct loop_task *task)
 	struct handle *handle = text ? handle_create(fs) : NULL;
 
 	if (handle) {
-		struct fuse_open_out out = { .fh = handle->fh,
-					     .open_flags = FOPEN_DIRECT_IO };
+		struct fuse_open_out out = { .fh = handle->fh, .open_flags = FOPEN_DIRECT_IO };
 
 		handle->text = text;
 		handle->text_size = strlen(text);
@@ -55,10 +54,10 @@ static int open_status(struct fs *fs, uint64_t unique)
 }
 
 /* Unless told to keep them, the kernel drops the file's pages before open() returns. */
-static bool keeps_pages(struct device *device)
+static bool keeps_pages(struct device *device, bool is_first)
 {
 	/* As with a block device, the cache lasts while someone has the file open. */
-	if (!device->open_count++) {
+	if (is_first) {
 		device->kept->pages_end = 0;
 		return false;
 	}
@@ -84,6 +83,17 @@ static struct fuse_open_out answer_for(const struct handle *handle, bool pages_s
 	return out;
 }
 
+/* Returns how many had it open before, or -ENOENT if a new table has come first. */
+static int count_opening(struct device *device)
+{
+	int before;
+
+	pthread_mutex_lock(&device->mutex);
+	before = device->is_gone ? -ENOENT : (int)device->open_count++;
+	pthread_mutex_unlock(&device->mutex);
+	return before;
+}
+
 static int open_device(struct channel *channel, struct device *device, uint64_t unique,
 		       uint32_t opener, int access, struct fuse_open_out *out)
 {
@@ -97,6 +107,11 @@ static int open_device(struct channel *channel, struct device *device, uint64_t 
 	handle = handle_create(channel->fs);
 	if (!handle)
 		return -ENOMEM;
+	rc = count_opening(device);
+	if (rc < 0) {
+		handle_destroy(channel->fs, handle);
+		return rc;
+	}
 	handle_attach(handle, device);
 	handle->kept->opening = unique & ~UNIQUE_RESENT;
 	handle->kept->losses_seen = host_ns_losses_reported(device->ns);
@@ -105,7 +120,7 @@ static int open_device(struct channel *channel, struct device *device, uint64_t 
 	handle->kept->opener = opener;
 	handle->kept->access = (uint32_t)access;
 	mark_add_handle(handle, loop_now(channel->loop));
-	*out = answer_for(handle, keeps_pages(device));
+	*out = answer_for(handle, keeps_pages(device, rc == 0));
 	return 0;
 }
 
@@ -117,7 +132,8 @@ static void on_open_timer(struct loop_timer *timer)
 
 	if (mark_awaits_release(request->device, request->caller) && request_await_release(request))
 		return;
-	rc = open_device(request->channel, request->device, request->unique, request->caller, request->access, out);
+	rc = open_device(request->channel, request->device, request->unique, request->caller,
+			 request->access, out);
 	request_reply(request, rc, out, sizeof(*out));
 }
 

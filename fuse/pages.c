@@ -5,6 +5,7 @@
 
 #include "fuse/mark.h"
 #include "fuse/notify.h"
+#include "fuse/siblings.h"
 
 /* Dirty mapped pages in a gap cannot be dropped until the request is answered. */
 #define DROP_WAIT SECOND
@@ -60,7 +61,7 @@ static void go_on(struct request *request, bool own_page_is_done)
 	uint64_t start = start_of_own_page(request);
 
 	if (own_page_is_done || start == end_of_zeros(request))
-		request->answer_write(request, 0);
+		siblings_then_answer(request, 0);
 	else
 		drop(request, start, end_of_zeros(request), true);
 }
@@ -102,7 +103,7 @@ static void drop(struct request *request, uint64_t start, uint64_t end, bool is_
 	if (!page_drop || !notify_drop_pages(request->device, start, end, loop, &page_drop->done)) {
 		free(page_drop);
 		mark_gap_failed(request);
-		request->answer_write(request, -EIO);
+		siblings_then_answer(request, -EIO);
 		return;
 	}
 	request->page_drop = page_drop;
@@ -124,7 +125,7 @@ void pages_after_write(struct request *request, int result)
 	if (meets_pages && (request->answered || (result && request->block.zeros)))
 		notify_drop_pages(device, start, end, NULL, NULL);
 	if (!meets_pages || !request->fills_gap || request->answered || result)
-		request->answer_write(request, result);
+		siblings_then_answer(request, result);
 	else if (start < start_of_own_page(request))
 		drop(request, start, start_of_own_page(request), false);
 	else

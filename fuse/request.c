@@ -126,6 +126,32 @@ void *request_keep_data(struct request *request, const void *data, size_t length
 	return (void *)data;
 }
 
+static void on_done(struct block_request *block, int result)
+{
+	struct request *request = container_of(block, struct request, block);
+
+	block->offset -= request->device->start;
+	request->done(request, result);
+}
+
+int request_submit(struct request *request)
+{
+	const struct device *device = request->device;
+	struct block_request *block = &request->block;
+	int rc;
+
+	if (device->is_gone)
+		return -ENODEV;
+	assert(block->offset <= device->limit &&
+	       block->zeros + block->length <= device->limit - block->offset);
+	block->offset += device->start;
+	block->done = on_done;
+	rc = host_submit(request->channel->worker, block);
+	if (rc)
+		block->offset -= device->start;
+	return rc;
+}
+
 void request_hold_pages(struct request *request)
 {
 	request->for_pages = true;

@@ -20,6 +20,12 @@ void request_reply(struct request *request, int error, void *body, size_t size);
 /* Lets a write keep its data, by a copy or by taking the inbox. Returns where it is, or NULL. */
 void *request_keep_data(struct request *request, const void *data, size_t length);
 
+/*
+ * The one way to the host. The block's offset counts from the start of the device before this, and
+ * again in the request's done(). Nothing may reach beyond a partition.
+ */
+int request_submit(struct request *request);
+
 /* Between these, some of the kernel's pages wait for the target. */
 void request_hold_pages(struct request *request);
 void request_release_pages(struct request *request);

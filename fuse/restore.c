@@ -4,6 +4,7 @@
 #include "fuse/devices.h"
 #include "fuse/handle.h"
 #include "fuse/mark.h"
+#include "fuse/partitions.h"
 #include "host/succession.h"
 
 /* No process has this ID. */
@@ -18,6 +19,28 @@ static const char *text_at(const struct kept *kept, size_t place)
 	return place < size && memchr(text + place, 0, size - place) ? text + place : NULL;
 }
 
+/* A partition is made for its first node, so one whose server died before that is forgotten. */
+static int find_partition(struct device **device, uint32_t number, struct error *error)
+{
+	struct device *whole = *device;
+	struct kept_partition *record =
+		kept_record(whole->fs->options.kept, KEPT_PARTITIONS, number);
+	struct kept_partition_facts facts;
+
+	for (*device = whole->next; *device; *device = (*device)->next) {
+		if ((*device)->kept_partition == record)
+			return 0;
+	}
+	if (!record || !kept_load(&record->facts, &facts) ||
+	    facts.ns != host_ns_kept_number(whole->ns))
+		return kept_is_damaged(error, "partitions");
+	*device = partition_create(whole, facts.number, facts.start, facts.size, record);
+	if (!*device)
+		return error_no_memory(error);
+	(*device)->is_gone = record->is_gone;
+	return 0;
+}
+
 static int give_to_device(struct fs *fs, const struct kept_node *record, struct node *node,
 			  struct error *error)
 {
@@ -28,6 +51,10 @@ static int give_to_device(struct fs *fs, const struct kept_node *record, struct 
 		return kept_is_damaged(error, "names");
 	if (!device)
 		return error_no_memory(error);
+	if (record->partition && find_partition(&device, record->partition, error))
+		return error->code;
+	if (!record->has_name || host_ns_check(ns) || device->is_gone)
+		tree_detach(node);
 	if (node->kind == NODE_LINK) {
 		device->links[record->link] = node;
 	} else {
@@ -68,22 +95,19 @@ static int restore_node(struct fs *fs, uint32_t ino, struct error *error)
 		return kept_is_damaged(error, "names");
 	if (node->kind != NODE_DEVICE && node->kind != NODE_LINK)
 		return 0;
-	if (give_to_device(fs, record, node, error))
-		return error->code;
-	if (!record->has_name || host_ns_check(host_restored_ns(fs->host, record->ns)))
-		tree_detach(node);
-	return 0;
+	return give_to_device(fs, record, node, error);
 }
 
 static int restore_handle(struct fs *fs, uint32_t place, struct error *error)
 {
 	struct kept_handle *record = kept_record(fs->options.kept, KEPT_HANDLES, place + 1);
-	struct ns *ns = host_restored_ns(fs->host, record->ns);
-	struct device *device = ns ? device_find(fs, ns) : NULL;
+	struct device *device = record->ino && record->ino <= fs->tree.node_count
+					? fs->tree.nodes[record->ino - 1]->device
+					: NULL;
 
 	if (!record->fh)
 		return 0;
-	if (!device || !device->file || place_of_handle(record->fh) != place ||
+	if (!device || place_of_handle(record->fh) != place ||
 	    record->fh / MAX_HANDLES > fs->handles.made_before)
 		return kept_is_damaged(error, "open files");
 	return handle_restore(fs, record, device) ? 0 : error_no_memory(error);
@@ -154,29 +178,28 @@ static bool kernel_resends(const struct fs *fs)
 	return kept_load(&fs->options.kept->header->session, &session) && session.resends;
 }
 
+/* Which of the namespace's files a gap is in was not kept, so all of them wait for it. */
 static void on_gap_begun(void *fs, struct ns *ns)
 {
-	struct device *device = device_of(fs, ns);
-
-	if (!device)
-		return;
-	device->gaps_owed++;
-	/* Its write has failed, so the data after the gap is missing and the mark beyond that. */
-	if (!kernel_resends(fs))
-		mark_owed_gap_failed(device);
+	for (struct device *device = device_of(fs, ns); device; device = device->next) {
+		device->gaps_owed++;
+		/* Its write has failed, so data is missing between the gap and the mark. */
+		if (!kernel_resends(fs))
+			mark_owed_gap_failed(device);
+	}
 }
 
 static void on_gap_ended(void *fs, struct ns *ns, int result)
 {
-	struct device *device = device_of(fs, ns);
-
-	if (!device)
-		return;
-	if (result) {
-		device->owed_gap_failed = true;
-		mark_owed_gap_failed(device);
+	for (struct device *device = device_of(fs, ns); device; device = device->next) {
+		if (!device->gaps_owed)
+			continue;
+		if (result) {
+			device->owed_gap_failed = true;
+			mark_owed_gap_failed(device);
+		}
+		device->gaps_owed--;
 	}
-	device->gaps_owed--;
 }
 
 int fs_restore(struct fs *fs, struct error *error)

@@ -98,6 +98,18 @@ int tree_init(struct tree *tree, bool single_file)
 		       : -ENOMEM;
 }
 
+int tree_add_partition_folders(struct tree *tree)
+{
+	static const char *const names[] = { "by-partuuid", "by-partlabel", "by-label", "by-uuid" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		tree->by_partition[i] = tree_add(tree, tree->root, NODE_DIRECTORY, names[i]);
+		if (!tree->by_partition[i])
+			return -ENOMEM;
+	}
+	return 0;
+}
+
 static void keep(void *node)
 {
 	(void)node;

@@ -35,10 +35,12 @@ struct tree {
 	struct node *root;
 	struct node *by_id;
 	struct node *by_nqn;
-	void *devices;	     /* devices.c's, for tsearch() by ns */
+	struct node *by_partition[4]; /* as in struct partition_names */
+	void *devices;		      /* devices.c's, for tsearch() by ns */
 };
 
 int tree_init(struct tree *tree, bool single_file);
+int tree_add_partition_folders(struct tree *tree);
 void tree_destroy(struct tree *tree);
 
 /* These two take the mutex. */

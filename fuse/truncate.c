@@ -46,7 +46,7 @@ void serve_truncate(struct channel *channel, const struct fuse_in_header *header
 	request->block.offset = in->size;
 	request->new_end = in->size;
 	request->timer.fire = try_truncating;
-	if (in->size > host_ns_size(request->block.ns))
+	if (in->size > device_size(request->device))
 		request_reply(request, -EFBIG, NULL, 0);
 	else
 		try_truncating(&request->timer);

@@ -4,10 +4,11 @@
  *
  *   mount, serve, session, names,      the real kernel, behind the table of kernel.h
  *   courier, process
- *   life, ending, restore, devices     a file system's life
+ *   life, ending, restore,             a file system's life
+ *   partitions, devices
  *   channel, resent, dispatch          read requests and hand them out
  *   attributes, truncate, io, open     serve them
- *   pages, signals, handle
+ *   pages, siblings, signals, handle
  *   mark
  *   notify
  *   request, inode, keep, tree
@@ -112,12 +113,21 @@ struct inode_attributes {
 	struct timespec changed;
 };
 
-/* A block device with its names and its open files. */
+/* A namespace or a partition, with its names and its open files. */
 struct device {
 	struct fs *fs;
 	struct ns *ns;
 	struct node *file;
 	struct node *links[4];
+
+	struct device *whole;	     /* the namespace's, which may be this one */
+	struct device *_Atomic next; /* from that through its partitions, gone ones too */
+	unsigned number;	     /* of a partition */
+	uint64_t start;
+	uint64_t limit; /* of its size */
+	atomic_bool
+		is_gone; /* from the table; set under the mutex, and only while it is not open */
+	struct kept_partition *kept_partition;
 
 	pthread_mutex_t mutex;
 	_Atomic unsigned open_count;
@@ -207,6 +217,8 @@ struct request {
 	bool fills_gap;	       /* it zeroes more than the kernel knows of */
 	uint64_t changes_from; /* before its offset, if an earlier server may have filled its gap */
 	struct page_drop *page_drop;
+	struct sibling_wait *sibling_wait;
+	void (*done)(struct request *request, int result);
 	void (*answer_write)(struct request *request, int result);
 	int access;		 /* of an OPEN */
 	uint64_t new_end;	 /* of a truncation */
@@ -221,6 +233,14 @@ struct request {
 		struct fuse_open_out open;
 	} reply_body;
 };
+
+/* A namespace may have shrunk under a partition. */
+static inline uint64_t device_size(const struct device *device)
+{
+	uint64_t size = host_ns_size(device->ns);
+
+	return MIN(size - MIN(size, device->start), device->limit);
+}
 
 static inline bool request_writes_pages(const struct request *request)
 {

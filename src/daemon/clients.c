@@ -17,6 +17,7 @@ struct client {
 	struct server *server;
 	int fd;
 	struct loop_task return_task; /* from the control thread */
+	struct loop_task tables_task;
 	bool returned;
 	char *status;
 	struct error rescan_error;
@@ -69,13 +70,27 @@ static void send_status(struct client *client)
 	free(client->status);
 }
 
+static void read_tables(struct loop_task *task)
+{
+	struct client *client = container_of(task, struct client, tables_task);
+	struct error error;
+
+	if (tables_read_all(&client->server->tables, NULL, &error) && !client->rescan_error.code)
+		client->rescan_error = error;
+	loop_post(client->server->loop, &client->return_task);
+}
+
 static void rescan(void *argument)
 {
 	struct client *client = argument;
+	struct server *server = client->server;
 
-	if (host_rescan(client->server->host, &client->rescan_error) == 0)
-		strcpy(client->rescan_error.text, CONTROL_CLEAN);
-	loop_post(client->server->loop, &client->return_task);
+	if (host_rescan(server->host, &client->rescan_error) == 0)
+		client->rescan_error = (struct error){ .text = CONTROL_CLEAN };
+	if (server->options.partitions)
+		loop_post(server->tables.loop, &client->tables_task);
+	else
+		loop_post(server->loop, &client->return_task);
 }
 
 static void send_rescan(struct client *client)
@@ -84,6 +99,7 @@ static void send_rescan(struct client *client)
 	uint64_t expiry;
 
 	error_no_memory(&client->rescan_error);
+	client->tables_task.run = read_tables;
 	run_on_control_thread(client, rescan);
 	expiry = loop_now(server->loop) + CACHE_SECONDS * SECOND;
 	while (!server->files_are_gone && fs_is_announcing(server->fs) &&

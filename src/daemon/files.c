@@ -34,20 +34,20 @@ static int add_file(struct fs *fs, struct ns *ns)
 	return fs_add_device(fs, ns, &names);
 }
 
-static int on_namespace(void *context, struct ns *ns, enum ns_event event)
+int files_follow_namespace(void *fs, struct ns *ns, enum ns_event event)
 {
 	if (event == NS_ADDED)
-		return add_file(context, ns);
+		return add_file(fs, ns);
 	if (event == NS_REMOVED)
-		fs_remove_device(context, ns);
+		fs_remove_device(fs, ns);
 	else
-		fs_device_changed(context, ns);
+		fs_device_changed(fs, ns);
 	return 0;
 }
 
 int files_follow_host(struct fs *fs, struct host *host, struct error *error)
 {
-	return host_watch(host, on_namespace, fs) ? error_no_memory(error) : 0;
+	return host_watch(host, files_follow_namespace, fs) ? error_no_memory(error) : 0;
 }
 
 static int abort_host(void *host)

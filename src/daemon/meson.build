@@ -18,5 +18,6 @@ sources += {
     'state_file.c',
     'succession.c',
     'successor.c',
+    'tables.c',
   ),
 }

@@ -183,6 +183,7 @@ struct fs_options server_fs_options(struct server *server)
 		.mount_options = *options->flags.string ? options->flags.string : NULL,
 		.single_file = server->hold.mountpoint.is_file,
 		.read_only = options->read_only,
+		.partitions = options->partitions,
 		.cache = options->cache,
 		.truncation_erases = options->truncation_erases,
 		.allow_other = options->allow_other,
@@ -213,14 +214,32 @@ static int create_files(struct server *server, struct error *error)
 	if (catch_signals(server, error) ||
 	    loop_spawn(LOOP_EPOLL, "nvmefuse-socket", &server->loop, error))
 		return error->code;
-	return fs_create(server->host, &options, &server->fs, error);
+	if (fs_create(server->host, &options, &server->fs, error))
+		return error->code;
+	return options.partitions ? tables_start(&server->tables, server->host, server->fs, error)
+				  : 0;
+}
+
+static int on_namespace(void *context, struct ns *ns, enum ns_event event)
+{
+	struct server *server = context;
+	int rc = files_follow_namespace(server->fs, ns, event);
+
+	if (event == NS_ADDED && server->is_served)
+		tables_want(&server->tables);
+	return rc;
+}
+
+static int follow_host(struct server *server, struct error *error)
+{
+	return host_watch(server->host, on_namespace, server) ? error_no_memory(error) : 0;
 }
 
 int server_restore(struct server *server, struct error *error)
 {
 	if (create_files(server, error) || fs_restore(server->fs, error))
 		return error->code;
-	return files_follow_host(server->fs, server->host, error);
+	return follow_host(server, error);
 }
 
 int server_serve(struct server *server, int device, int listener, struct error *error)
@@ -229,6 +248,7 @@ int server_serve(struct server *server, int device, int listener, struct error *
 	if (fs_connect(server->fs, device, error))
 		return error->code;
 	server->is_served = true;
+	tables_want(&server->tables);
 	return fiber_call(server->loop, begin_listening, server);
 }
 
@@ -245,12 +265,16 @@ static int mount_alone(struct server *server, struct error *error)
 	return server_serve(server, fcntl(hold->mounting.fd, F_DUPFD_CLOEXEC, 0), listener, error);
 }
 
-int server_start(struct server *server, struct error *error)
+int server_start(struct server *server, json_object *listing, struct error *error)
 {
 	struct message message = { .kind = MESSAGE_MOUNT };
 
-	if (create_files(server, error) || files_follow_host(server->fs, server->host, error))
+	if (create_files(server, error) || follow_host(server, error))
 		return error->code;
+	/* A table that cannot be read has been logged, and its namespace has a file all the same.
+	 */
+	if (server->options.partitions)
+		tables_read_all(&server->tables, listing, error);
 	if (!server->keeper)
 		return mount_alone(server, error);
 	if (message_ask(server->keeper, &message, MESSAGE_SERVE, error))
@@ -326,8 +350,10 @@ static void release_mount(struct server *server)
 
 int server_end(struct server *server, int status)
 {
+	tables_stop(&server->tables);
 	if (files_close(server->fs, server->host, &server->outcome))
 		status = fail(&server->outcome);
+	tables_await(&server->tables);
 	if (server->fs) {
 		release_mount(server);
 		fiber_call(server->loop, stop_telling_usage, server);
@@ -339,6 +365,7 @@ int server_end(struct server *server, int status)
 		loop_join(server->loop);
 		loop_destroy(server->loop);
 	}
+	tables_end(&server->tables);
 	host_destroy(server->host);
 	return status;
 }

@@ -4,6 +4,7 @@
 #include <semaphore.h>
 
 #include "daemon/hold.h"
+#include "daemon/tables.h"
 #include "fuse/courier.h"
 #include "host/host.h"
 #include "loop/fiber.h"
@@ -13,6 +14,7 @@
 struct server_options {
 	struct text flags; /* a list for libfuse */
 	bool read_only;
+	bool partitions;
 	bool cache;
 	bool truncation_erases;
 	bool allow_other;
@@ -26,6 +28,7 @@ struct server {
 	struct host *host;
 	struct fs *fs;
 	struct courier courier;
+	struct tables tables;
 	struct server_options options;
 	struct hold hold;   /* with a keeper, only its mount point is set */
 	struct text source; /* the mount's name for df */
@@ -45,7 +48,7 @@ struct server {
 	struct loop_task unmounted_task;
 	struct list clients;
 	struct condition clients_changed;
-	bool is_served;
+	atomic_bool is_served;
 	bool unmounted;
 	atomic_bool ending;
 	bool files_are_gone;
@@ -60,8 +63,8 @@ struct server {
 /* They point into @server. */
 struct fs_options server_fs_options(struct server *server);
 
-/* Mounts the connected host. Whatever it returns, server_end() follows. */
-int server_start(struct server *server, struct error *error);
+/* Mounts the connected host, and adds any partitions to @listing. server_end() always follows. */
+int server_start(struct server *server, json_object *listing, struct error *error);
 
 /* In its place, for a successor. It takes the descriptors, of which @listener may be 0. */
 int server_restore(struct server *server, struct error *error);

@@ -168,9 +168,24 @@ struct kept_file_facts {
 
 struct kept_file {
 	KEPT_CELL(struct kept_file_facts) facts;
-	_Atomic uint64_t written_at; /* or 0 once it is in the times */
-	_Atomic uint64_t pages_end;  /* the kernel has cached nothing beyond this */
+	_Atomic uint64_t written_at;	 /* or 0 once it is in the times */
+	_Atomic uint64_t pages_end;	 /* the kernel has cached nothing beyond this */
+	_Atomic uint64_t table_was_read; /* of a namespace's own file */
 };
+
+struct kept_partition_facts {
+	uint32_t ns;
+	uint32_t number;
+	uint64_t start;
+	uint64_t size;
+};
+
+struct kept_partition {
+	KEPT_CELL(struct kept_partition_facts) facts;
+	_Atomic uint64_t is_gone;
+	struct kept_file file;
+};
+KEPT_SIZE(kept_partition, 320);
 
 struct kept_ns {
 	KEPT_CELL(struct kept_ns_facts) facts;
@@ -184,7 +199,7 @@ struct kept_ns {
 
 	struct kept_losses losses;
 };
-KEPT_SIZE(kept_ns, 1656);
+KEPT_SIZE(kept_ns, 1696);
 
 /* A write that holds its blocks, and so may have been sent. */
 struct kept_write {
@@ -232,17 +247,18 @@ struct kept_node {
 	uint32_t parent;
 	uint32_t name; /* where it starts in the text, with any link's target straight after it */
 	uint32_t ns;   /* whose file or link it is */
-	uint32_t link; /* which of its links */
+	uint32_t partition; /* or 0 */
+	uint32_t link;	    /* which of its links */
 	_Atomic uint32_t has_name;
 };
-KEPT_SIZE(kept_node, 24);
+KEPT_SIZE(kept_node, 28);
 
 struct kept_handle {
 	_Atomic uint64_t fh;
 	uint64_t opening; /* the request that made it */
 	_Atomic uint64_t losses_seen;
 	uint64_t failures_before; /* it was opened, of writes that were behind */
-	uint32_t ns;
+	uint32_t ino;
 	uint32_t opener; /* a thread's ID */
 	uint32_t access; /* O_RDONLY, O_WRONLY or O_RDWR */
 	_Atomic uint16_t has_written;
@@ -262,6 +278,7 @@ enum kept_table {
 	KEPT_SUBSYSTEMS,
 	KEPT_PATHS,
 	KEPT_NAMESPACES,
+	KEPT_PARTITIONS,
 	KEPT_NODES,
 	KEPT_TEXT,
 	KEPT_HANDLES,
@@ -323,4 +340,4 @@ struct kept_header {
 	KEPT_CELL(struct kept_mount) mount;
 	struct kept_fs fs;
 };
-KEPT_SIZE(kept_header, 9560);
+KEPT_SIZE(kept_header, 9568);

@@ -245,7 +245,7 @@ struct ns_identity {
 	struct block_format format;
 	uint64_t zone_blocks; /* 0 unless it is zoned */
 };
-static_assert(sizeof(struct ns_identity) == 64, "identities are compared as bytes");
+_Static_assert(sizeof(struct ns_identity) == 64, "identities are compared as bytes");
 
 static inline uint64_t zone_size(const struct ns_identity *identity)
 {

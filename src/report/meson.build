@@ -2,6 +2,7 @@ sources += {
   'report': files(
     'json.c',
     'log.c',
+    'partitions.c',
     'status.c',
   ),
 }

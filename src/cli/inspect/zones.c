@@ -2,6 +2,7 @@
 #include "nvme/zones.h"
 
 #include "cli/inspect/inspect.h"
+#include "nvme/status.h"
 
 #define ZONES_AT_ONCE 63
 #define SELECTION_SHIFT 8

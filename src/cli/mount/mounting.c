@@ -51,6 +51,12 @@ int mounting_check(struct arguments *arguments, struct server *server)
 			 text_escape(mountpoint->path).string);
 		return EXIT_FAILURE;
 	}
+	if (mountpoint->is_file && server->options.partitions) {
+		log_line(LOG_ERR,
+			 "--partitions needs a directory, and the mount point %s is a file",
+			 text_escape(mountpoint->path).string);
+		return EXIT_FAILURE;
+	}
 	return log_file && log_open_file(log_file, &error) ? fail(&error) : 0;
 }
 
@@ -172,7 +178,7 @@ int mounting_start(struct arguments *arguments, struct server *server, json_obje
 	if (!check_namespaces(*listing,
 			      arguments->host.persistent && !server->hold.mountpoint.is_file,
 			      &error) &&
-	    !server_start(server, &error))
+	    !server_start(server, *listing, &error))
 		return 0;
 	json_object_put(*listing);
 	return server_end(server, fail(&error));

@@ -152,6 +152,8 @@ const struct option_spec mount_options[] = {
 	  parse_switch, MOUNT_ARGUMENT(cache) },
 	{ "truncate", 0, "NAME", "mark, or erase all after the new end",
 	  NULL, MOUNT_ARGUMENT(truncation), "mark|erase" },
+	{ "partitions", 0, NULL, "give each partition a file too",
+	  parse_switch, MOUNT_ARGUMENT(partitions) },
 	{ "allow-other", 0, NULL, "let other users in, as the modes allow",
 	  parse_switch, MOUNT_ARGUMENT(allow_other) },
 	{ "uid", 0, "N", "the files' owner", parse_id, MOUNT_ARGUMENT(uid) },
@@ -180,6 +182,7 @@ struct server_options mount_server_options(const struct mount_arguments *argumen
 	return (struct server_options){
 		.flags = flags_text(arguments->flags),
 		.read_only = arguments->common.host.read_only,
+		.partitions = arguments->partitions,
 		.cache = arguments->cache,
 		.truncation_erases = arguments->truncation == TRUNCATION_ERASES,
 		.allow_other = arguments->allow_other,

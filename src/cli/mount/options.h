@@ -13,6 +13,7 @@ struct mount_arguments {
 	bool foreground;
 	bool without_keeper;
 	const char *log_file;
+	bool partitions;
 	bool cache;
 	unsigned truncation; /* options.c has its values */
 	bool allow_other;

@@ -123,6 +123,8 @@ static void print_namespace(const json_object *ns)
 								   ? "ana_state"
 								   : "state"));
 	putchar('\n');
+	if (json_number_at(ns, "protection_errors"))
+		printf("    protection errors: %s\n", json_string_at(ns, "protection_errors"));
 	json_for_each(range, ns, "lost_ranges")
 		printf("    writes were lost in the %s bytes at %s\n",
 		       json_string_at(range, "length"), json_string_at(range, "offset"));
