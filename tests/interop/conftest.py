@@ -1,9 +1,11 @@
 import os
+from pathlib import Path
 
 import pytest
 
-from interop.nvmet import Target, add_rdma_device
-from support.product import sh
+from interop.nvmet import ADDRESS, Target, add_rdma_device, nvme
+from support.keys import AS_HOST
+from support.product import sh, wait_for
 
 SETUPS = {
     "tcp": ("tcp", {}),
@@ -38,3 +40,17 @@ def pytest_generate_tests(metafunc):
 def target(request, product):
     transport, attributes = SETUPS[request.param]
     return product.keep(Target(product, transport, **attributes))
+
+
+@pytest.fixture
+def kernel_device(target):
+    """Connects the kernel's initiator, and returns its controller's and namespace's devices."""
+
+    def connect(port, subsystem):
+        address = ["-t", port.transport, "-a", ADDRESS, "-s", port.service, "-n", subsystem.nqn]
+        nvme("connect", *address, *AS_HOST, "-i1")
+        target.callback(nvme, "disconnect", "-n", subsystem.nqn)
+        [namespace] = wait_for(lambda: list(Path("/dev").glob("nvme*n1")))
+        return next(Path("/dev").glob("nvme[0-9]")), namespace
+
+    return connect

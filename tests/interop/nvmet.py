@@ -33,6 +33,10 @@ def debian13(tool, *arguments):
     ]
 
 
+def nvme(*arguments):
+    return sh(*debian13("nvme", *arguments)).strip()
+
+
 class Namespace:
     """Its backing file starts full of 0xee, behind a loop device that sets the block size."""
 

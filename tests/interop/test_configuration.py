@@ -5,13 +5,9 @@ import subprocess
 
 import pytest
 
-from interop.nvmet import debian13
+from interop.nvmet import debian13, nvme
 from support.keys import AS_HOST, HOSTNQN, chap_key
 from support.product import BUILD, MIB, NVMEFUSE, is_mounted, sh, wait_for
-
-
-def nvme(*arguments):
-    return sh(*debian13("nvme", *arguments))
 
 
 @pytest.mark.setups("tcp")

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from interop.nvmet import ADDRESS, Port
-from interop.test_security import nvme
+from interop.nvmet import ADDRESS, Port, nvme
 from support.keys import AS_HOST, HOSTNQN, chap_key
 from support.product import MIB, NVMEFUSE, errno_of, wait_for
 
@@ -62,20 +61,6 @@ def test_doctor_names_each_usual_cause(product, target):
     subsystem.allow(HOSTNQN, dhchap_key=chap_key("host"))
     assert_named("Connect", f"does not allow host {OTHER_HOST[1]}", uri, *OTHER_HOST)
     assert_named("authentication", "--dhchap-secret", uri, *AS_HOST)
-
-
-@pytest.fixture
-def kernel_device(target):
-    """Connects the kernel's initiator, and returns its controller's and namespace's devices."""
-
-    def connect(port, subsystem):
-        address = ["-t", port.transport, "-a", ADDRESS, "-s", port.service, "-n", subsystem.nqn]
-        nvme("connect", *address, *AS_HOST, "-i1")
-        target.callback(nvme, "disconnect", "-n", subsystem.nqn)
-        [namespace] = wait_for(lambda: list(Path("/dev").glob("nvme*n1")))
-        return next(Path("/dev").glob("nvme[0-9]")), namespace
-
-    return connect
 
 
 def assert_same(product, uri, command, device, changing=()):

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from interop.nvmet import configure, debian13
+from interop.nvmet import configure, debian13, nvme
 from interop.test_changes import wait_for_io
 from support import keys
 from support.controller import DISCOVERY_NQN
@@ -34,10 +34,6 @@ def tlshd(tmp_path_factory):
     yield
     daemon.kill()
     daemon.wait()
-
-
-def nvme(*arguments):
-    return sh(*debian13("nvme", *arguments)).strip()
 
 
 def allow_psk(nqn, version):

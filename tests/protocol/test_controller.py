@@ -179,8 +179,8 @@ def test_namespaces_that_cannot_be_served_are_explained(product, port, subsystem
     for namespaces in (product.json("list", port.target), mount.status()["subsystems"][0]):
         assert [namespace.get("reason") for namespace in namespaces["namespaces"]] == [
             None,
-            "its blocks carry metadata",
-            "it is zoned",
+            "its metadata is in a separate buffer, which Fabrics cannot carry",
+            "it is zoned, and states no size for its zones",
         ]
     assert "no file: it is zoned" in product.run("list", port.target).stdout
     assert "it is zoned" in product.error("mount", f"{port.target}/3", product.mountpoint())

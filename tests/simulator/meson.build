@@ -36,6 +36,7 @@ foreach name, source : {
   'no-kick': 'src/multipath/path.c',
   'no-range-lock': 'src/util/range_lock.c',
   'no-retry': 'src/multipath/decide.c',
+  'no-tag-check': 'src/multipath/capsule.c',
   'one-handle-is-told': 'src/host/io.c',
   'read-back-without-fua': 'src/multipath/read_back.c',
   'short-ghost-wait': 'src/multipath/decide.c',
