@@ -14,6 +14,7 @@ from .idle import measure_idle
 from .keeper import measure_keeper
 from .loads import ALL_LOADS
 from .peers import compare_with_peers
+from .protection import measure_protection
 from .rdma import compare_with_kernel
 from .recovery import measure_recovery
 from .scale import measure_scale
@@ -25,6 +26,7 @@ PARTS: dict[str, Callable[[argparse.Namespace], Panel | None]] = {
     "copy": compare_with_nbdcopy,
     "costs": measure_costs,
     "durability": measure_durability,
+    "protection": measure_protection,
     "distance": measure_distance,
     "depth": measure_depth,
     "exclusive": measure_exclusive,
