@@ -50,6 +50,10 @@ killed.
 *--no-write-cache*
 	Report no volatile write cache, and sync a _FILE_ after every write.
 
+*--protection*
+	Give each block 8 bytes of protection information, of type 1. Every operand
+	must be a _SIZE_.
+
 *--tls-key* _SECRET_
 	Require TLS 1.3, with this key or the one in @_FILE_, from every host.
 

@@ -25,6 +25,20 @@ Mount for one command, where there is no fusermount3 or it is not setuid:
 $ nvmefuse run 192.0.2.10 ~/nvme -- mkfs.ext4 ~/nvme/nvme0n1
 ```
 
+Read a file out of an ext4 partition, as an ordinary user:
+
+```
+$ nvmefuse run --partitions --read-only 192.0.2.10 ~/nvme -- \\
+      debugfs -R 'cat /etc/hostname' ~/nvme/by-label/root
+```
+
+Or browse it, with the package fuse2fs:
+
+```
+$ nvmefuse mount --partitions 192.0.2.10 ~/nvme
+$ fuse2fs -o ro,fakeroot ~/nvme/nvme0n1p1 ~/root
+```
+
 See what is there without mounting:
 
 ```
@@ -110,8 +124,8 @@ $ nvmefuse mount --read-only \\
 	the one that does the work, and _restarts_ counts the servers after the first.
 
 *rescan* _MOUNTPOINT_
-	Reads the discovery logs and the namespaces again, for targets that send no
-	notice, and tries paths that are down. It returns when the files show what it
+	Reads the discovery logs, the namespaces and any partition tables again, and
+	tries paths that are down. It returns when the files show what it
 	found, and fails if a subsystem or a discovery service could not be read.
 
 *restart* _MOUNTPOINT_
@@ -122,8 +136,10 @@ $ nvmefuse mount --read-only \\
 *discover* _TARGET_
 	Shows the discovery log. Its JSON is that of nvme-cli.
 
-*list* [_TARGET_]...
-	Shows the namespaces that *mount* would, and why any of them gets no file.
+*list* [*--partitions*] [_TARGET_]...
+	Shows the namespaces that *mount* would, their formats, and why any of them
+	gets no file. With *--partitions* it reads their tables too, and fails if one
+	cannot be read.
 
 ## Diagnostics
 
@@ -182,6 +198,11 @@ or *-n*, *--namespace-id* _NSID_ names one. Numbers may be hexadecimal, after 0x
 
 *error-log* [*--log-entries* _N_] _TARGET_
 	Shows the latest errors.
+
+*report-zones* [*--start-lba* _LBA_] [*--descs* _N_] [*--state* _N_] _TARGET_
+	Shows a zoned namespace's zones, as *nvme zns report-zones* does: from the one
+	that has _LBA_, at most _N_ of them, or only those in one state. The states are
+	1 empty, 2 and 3 open, 4 closed, 5 full, 6 read-only and 7 offline.
 
 *get-log* *--log-id* _N_ *--log-len* _BYTES_ [*--lpo* _BYTES_] [*--lsp* _N_] [*--rae*] _TARGET_
 	Shows any log page in hexadecimal, or with *--raw-binary* as it is.
@@ -283,6 +304,9 @@ ignored, with a note.
 *--exclusive*
 	Your word that no other host or mount writes the namespaces meanwhile. It is
 	much faster across a network, also for *copy*. See *EXCLUSIVE USE*.
+
+*--partitions*
+	Give each partition a file too. See *PARTITIONS*.
 
 *--truncate* mark|erase
 	With erase, truncating a file zeroes all of the namespace after the new end,
@@ -467,14 +491,15 @@ Environment="TARGETS=192.0.2.10 --data-digest" MOUNTPOINT=%h/disks
 nvme0n1                              subsystem 0, NSID 1
 by-id/uuid.UUID -> ../nvme0n1        also eui.HEX
 by-nqn/SUBNQN/1 -> ../../nvme0n1
+nvme0n1p1                            with --partitions
+by-label/root -> ../nvme0n1p1        also by-uuid, by-partlabel, by-partuuid
 .status                              what status --json prints
 ```
 
 Subsystems are numbered in the order of their NQNs at mount, and later ones take
 the next number. Scripts should use by-id or by-nqn. All paths to a namespace
-give one file. Files have mode 0600, or 0400 if write-protected. Nothing can be
-created, renamed or removed. Namespaces with metadata, and zoned ones, get no
-file.
+give one file. Files have mode 0600, or 0400 if write-protected or zoned.
+Nothing can be created, renamed or removed.
 
 *chmod*, *chown* and *touch* work on a namespace's file as on a device node, for
 the life of the mount. They never make a write-protected one writable. A write
@@ -490,6 +515,53 @@ disk. The links in by-id cannot be mistaken for one.
 
 In names, reports and logs, a target's control characters, invalid UTF-8 and
 backslashes are written as \\xNN. In names, so are slashes and a leading dot.
+
+# FORMATS
+
+## Metadata and protection
+
+A namespace whose blocks carry metadata is a file of its data alone, also for
+*copy* and *bench*. A write sets the metadata of each block that it touches to
+zeros, apart from any protection information. Metadata in a separate buffer
+cannot cross a fabric, so such a namespace gets no file.
+
+Protection information may be of type 1, 2 or 3, first or last, with a guard of
+16, 32 or 64 bits. We make the tags for each write, with an application and a
+storage tag of 0, and check the guard and the reference tag of each block that is
+read. The reference tag of type 2 is taken to be the block's number, as Linux has
+it. Blocks with the escape values are not checked.
+
+A command with a wrong tag is tried twice more, and then fails with EILSEQ. The
+log names the block and the tag, and *status* counts them. Writing the whole
+block mends it.
+
+## Zones
+
+A zoned namespace is a read-only file. It reads as zeros above each write pointer
+and beyond each zone's capacity, and an offline zone gives EIO. Each read asks
+for the write pointer first, so it takes two round trips.
+
+# PARTITIONS
+
+With *--partitions*, each partition of a GPT or an MBR gets a file, numbered as
+Linux would, and links for its labels and UUIDs. Of two with one label, the first
+gets the link. An extended partition shows only its first kilobyte or block.
+
+A partition's file behaves as a namespace's does, and nothing written, zeroed or
+truncated through it reaches outside it. It and its namespace's file show each
+other's writes, and an *fsync* of either covers both.
+
+Tables are read at the start, when a namespace appears, and on *rescan*. A
+partition that is open never moves: it stays, keeps out any that would take its
+place, and *rescan* fails, naming it. Partitions that overlap, or reach beyond
+the namespace, get no file. The log and *list --partitions* say why, and tell of a
+damaged table.
+
+*fdisk* takes our files to have sectors of 512 bytes. For a namespace with larger
+blocks it would write a table that no host sees, so say *fdisk -b 4096*, and
+likewise *losetup -b* and *partx -S*. We warn of a table that fits only the other
+size, and show none of its partitions. An MBR that fits both cannot be told from
+a right one.
 
 # HOW A FILE BEHAVES
 
@@ -660,8 +732,8 @@ These do not:
   /dev/fuse to be there; a mount that was only given a descriptor ends instead.
 - Cached pages, what was read ahead, the counters of *status*, and *--trace*. An
   open _.status_ gets ESTALE.
-- A mount that has had more than 16,384 namespaces or 4,096 paths, or 65,536 files
-  open at once, or whose ending has been forced. Its server has no successor.
+- A mount that has had more than 16,384 namespaces or partitions, 4,096 paths or
+  65,536 files open at once, or whose ending has been forced. Its server has no successor.
 
 A request that was at work at five deaths gets EIO. After a burst of 20, servers
 start ten a second. If 12 in a row die within ten seconds, having answered no
