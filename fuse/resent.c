@@ -74,7 +74,8 @@ static void on_turn_timer(struct loop_timer *timer)
 
 		channel->alone = held->record;
 		channel->turn_ends = now + TURN;
-		dispatch_watched(channel, memcpy(channel->inbox + INBOX_HEADER, header, header->len),
+		dispatch_watched(channel,
+				 memcpy(channel->inbox + INBOX_HEADER, header, header->len),
 				 held->record);
 		free(held);
 	}

@@ -20,7 +20,7 @@ const char *session_complaint(void)
 }
 
 struct fuse_session *session_create_for(const struct fs_options *options, struct fs *fs,
- struct error *error)
+					struct error *error)
 {
 	struct fuse_args arguments = FUSE_ARGS_INIT(0, NULL);
 	struct fuse_session *session = NULL;

@@ -36,7 +36,8 @@ static void open_disk(const char *operand, struct disk *disk)
 	disk->fd = -1;
 	if (!text_to_size(operand, &disk->size)) {
 		if (subsystem.blocks.format.metadata_size)
-			errx(EXIT_USAGE, "--protection needs a SIZE, since %s has no room for tags", operand);
+			errx(EXIT_USAGE, "--protection needs a SIZE, since %s has no room for tags",
+			     operand);
 		disk->fd = open(operand, O_RDWR | O_CLOEXEC);
 		if (disk->fd < 0)
 			err(EXIT_FAILURE, "%s is not a size such as 64M, and cannot be opened",
@@ -139,7 +140,9 @@ static unsigned parse_options(int argc, char **argv, const char **addresses)
 		} else if (option == 'w') {
 			subsystem.has_write_cache = false;
 		} else if (option == 'p') {
-			subsystem.blocks.format = (struct block_format){ .metadata_size = 8, .protection_type = 1, .guard_bits = 16 };
+			subsystem.blocks.format = (struct block_format){ .metadata_size = 8,
+									 .protection_type = 1,
+									 .guard_bits = 16 };
 		} else if (option == 'k') {
 			tls_require(optarg);
 		} else if (option == 'b' && text_to_size(optarg, &size) && powerof2(size) &&

@@ -1,4 +1,4 @@
-/* The ghost-write rule for a server that has died: its writes' blocks are held, as ours would be. */
+/* The ghost-write rule for a dead server: its writes' blocks are held, as ours would be. */
 #pragma once
 
 #include "multipath/namespace.h"

@@ -88,7 +88,7 @@ int admin_set_property(struct association *association, enum property property, 
 int admin_identify(struct association *association, enum identify_cns cns, uint32_t nsid,
 		   void *data, struct error *error);
 int admin_identify_in_set(struct association *association, uint32_t nsid, uint8_t csi, void *data,
- struct error *error);
+			  struct error *error);
 int admin_get_log(struct association *association, uint8_t log, uint32_t nsid, uint64_t offset,
 		  void *data, size_t length, struct error *error);
 

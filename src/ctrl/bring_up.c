@@ -51,8 +51,10 @@ static int learn_zeroes_limit(struct association *association, struct error *err
 /* The controller may then say how long to wait before a retry, and show its wider guards. */
 static int state_behavior(struct association *association, struct error *error)
 {
-	uint8_t behavior[HOST_BEHAVIOR_SIZE] = { [BEHAVIOR_ACRE] = association->info.retry_delays[1] != 0,
- [BEHAVIOR_LBAFEE] = association->info.has_extended_formats };
+	uint8_t behavior[HOST_BEHAVIOR_SIZE] = { [BEHAVIOR_ACRE] =
+							 association->info.retry_delays[1] != 0,
+						 [BEHAVIOR_LBAFEE] =
+							 association->info.has_extended_formats };
 	struct command command = { .capsule = { .data = behavior, .length = sizeof(behavior) } };
 
 	if (bytes_are_zero(behavior, sizeof(behavior)))

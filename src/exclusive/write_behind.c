@@ -20,9 +20,9 @@ struct write_behind {
 	struct operation *operation;
 	const struct pool *home;
 	struct kept_debt *debt; /* until it ends, if its namespace is kept */
-	struct worker *worker; /* that sends it */
-	uint64_t began;	       /* by the cache's clock */
-	uint64_t ended;	       /* or NEVER */
+	struct worker *worker;	/* that sends it */
+	uint64_t began;		/* by the cache's clock */
+	uint64_t ended;		/* or NEVER */
 };
 
 #define for_each_write(write, cache) \

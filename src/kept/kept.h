@@ -1,8 +1,8 @@
 /* One process's view of the kept state, whose records and rules are in layout.h. */
 #pragma once
 
-#include "kept/stock.h"
 #include "kept/layout.h"
+#include "kept/stock.h"
 #include "util/error.h"
 
 /* Whatever has been at work at this many deaths is taken for their cause, and failed. */

@@ -64,12 +64,13 @@ static bool take_blocks(struct ns_command *command)
 	}
 	command->status = STATUS_WORD(mismatch.status);
 	/* A stream of them is thinned out, but the one that a caller hears of is always named. */
-	if (now >= io_queue->mismatch_logged_at + SECOND || command->tries.mismatches == MAX_MISMATCHES)
-		runtime_log(command->worker->runtime, LOG_WARNING,
-			    "%s: block %" PRIu64 " of %s has the %s %" PRIX64 "h, and not %" PRIX64 "h",
-			    command->path->ctrl.name.string, mismatch.lba,
-			    ns_name(command->ns).string, mismatch.tag, mismatch.found,
-			    mismatch.expected);
+	if (now >= io_queue->mismatch_logged_at + SECOND ||
+	    command->tries.mismatches == MAX_MISMATCHES)
+		runtime_log(
+			command->worker->runtime, LOG_WARNING,
+			"%s: block %" PRIu64 " of %s has the %s %" PRIX64 "h, and not %" PRIX64 "h",
+			command->path->ctrl.name.string, mismatch.lba, ns_name(command->ns).string,
+			mismatch.tag, mismatch.found, mismatch.expected);
 	io_queue->mismatch_logged_at = now;
 	return false;
 }

@@ -72,7 +72,8 @@ static void publish_capsule_plan(struct ns *ns)
 	for_each_path(index, ns->attached) {
 		const struct ctrl *ctrl = ctrl_at(ns->subsystem, index);
 
-		limits.capsule_data = MIN(limits.capsule_data, data_within(&ns->identity, ctrl->capsule_data));
+		limits.capsule_data =
+			MIN(limits.capsule_data, data_within(&ns->identity, ctrl->capsule_data));
 		limits.atomic_unit = MAX(limits.atomic_unit, ctrl->atomic_blocks);
 		limits.round_trip = MIN(limits.round_trip, ctrl->round_trip);
 		limits.queue_depth = MIN(limits.queue_depth, ctrl->queue_size - 1);

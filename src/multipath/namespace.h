@@ -39,7 +39,7 @@ struct ns {
 	struct ns_identity identity;
 	const char *unusable;
 	struct range_lock *write_lock; /* a successor shares it, since ghost writes go by NSID */
-	struct kept_ns *kept; /* or NULL */
+	struct kept_ns *kept;	       /* or NULL */
 	uint32_t kept_number;
 
 	/* What workers go by. */
@@ -80,9 +80,9 @@ struct ns {
 	struct ns_chore read_back;
 	struct ns_chore background_flush;
 	atomic_bool zeroes_refused;
-	_Atomic uint64_t mismatches; /* of tags, found by us or by a controller */
+	_Atomic uint64_t mismatches;	  /* of tags, found by us or by a controller */
 	_Atomic uint64_t failures_behind; /* of writes whose callers had been told of success */
-	struct ns_cache *_Atomic cache; /* src/exclusive's, or NULL */
+	struct ns_cache *_Atomic cache;	  /* src/exclusive's, or NULL */
 };
 
 /* The index of the first namespace whose NSID is not below @nsid. */

@@ -22,7 +22,7 @@ struct ns_command {
 	uint64_t checksum_before;
 	struct extent changed;	      /* with those two: the part */
 	const atomic_bool *cancelled; /* optional; looked at while the command waits */
-	struct kept_blame *blame; /* optional; at work while the command is with a queue */
+	struct kept_blame *blame;     /* optional; at work while the command is with a queue */
 	void (*done)(struct ns_command *command);
 
 	/* For done(). */

@@ -56,7 +56,9 @@ static void log_failure(const struct ns_command *command)
 {
 	struct io_queue *io_queue = command->io_queue;
 	uint64_t now = loop_now(command->worker->loop);
-	const char *name = command->opcode == OP_FLUSH ? "a flush" : is_write(command) ? "a write" : "a read";
+	const char *name = command->opcode == OP_FLUSH ? "a flush"
+			   : is_write(command)	       ? "a write"
+						       : "a read";
 
 	counter_add(&io_queue->counters.errors, 1);
 	if (command->status)
@@ -167,7 +169,7 @@ static void send_down(struct ns_command *command)
 	io_queue->last_turn = ++command->worker->turn;
 	if (command->blame)
 		command->blame->at_work++;
-	/* Should we die, its second try would read what the first has left, and seem to keep a loss. */
+	/* After a crash it would read what this try has left, and seem to carry a loss over. */
 	if (command->is_merged && ns->kept)
 		ns_log_write(command, false);
 	queue_submit(&io_queue->queue, &command->command);

@@ -64,7 +64,7 @@ struct subsystem {
 	uint32_t *wanted; /* otherwise, the NSIDs that TARGETs named */
 	size_t wanted_count;
 
-	uint64_t possible_losses; /* times that a path was lost while it held unflushed writes */
+	uint64_t possible_losses;    /* times that a path was lost while it held unflushed writes */
 	struct kept_subsystem *kept; /* or NULL */
 };
 

@@ -1,4 +1,4 @@
-/* Extended blocks, in which metadata follows each block's data, and their protection information. */
+/* Extended blocks, whose metadata follows their data, and their protection information. */
 #pragma once
 
 #include "nvme/identify.h"

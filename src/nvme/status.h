@@ -61,5 +61,6 @@ struct text status_describe(uint16_t status, bool io_command);
 /* One of a block's three tags is wrong. */
 static inline bool status_is_mismatch(uint16_t status)
 {
-	return status_code(status) >= SC_GUARD_CHECK && status_code(status) <= SC_REFERENCE_TAG_CHECK;
+	return status_code(status) >= SC_GUARD_CHECK &&
+	       status_code(status) <= SC_REFERENCE_TAG_CHECK;
 }

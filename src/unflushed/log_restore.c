@@ -54,7 +54,8 @@ static bool restore_unrecorded(struct write_log *log)
 {
 	struct kept_extent extent = { 0 };
 
-	if (log->kept.record->unrecorded.saves && !kept_load(&log->kept.record->unrecorded, &extent))
+	if (log->kept.record->unrecorded.saves &&
+	    !kept_load(&log->kept.record->unrecorded, &extent))
 		return false;
 	log->unrecorded = (struct extent){ extent.start, extent.end };
 	log->span = log->unrecorded;

@@ -14,7 +14,7 @@ struct losses {
 	atomic_bool has_ranges;
 	_Atomic uint64_t events;
 	_Atomic uint64_t reported; /* how many of the events some caller has been told of */
-	struct kept_losses *kept; /* or NULL */
+	struct kept_losses *kept;  /* or NULL */
 };
 
 void lost_ranges_add(struct lost_ranges *ranges, struct extent range);

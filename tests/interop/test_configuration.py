@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from interop.nvmet import debian13, nvme
+from interop.nvmet import nvme
 from support.keys import AS_HOST, HOSTNQN, chap_key
 from support.product import BUILD, MIB, NVMEFUSE, is_mounted, sh, wait_for
 

@@ -4,13 +4,12 @@ import json
 import os
 import random
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from interop.nvmet import ADDRESS, Port, nvme
 from support.keys import AS_HOST, HOSTNQN, chap_key
-from support.product import MIB, NVMEFUSE, errno_of, wait_for
+from support.product import MIB, NVMEFUSE, errno_of
 
 only_tcp = pytest.mark.setups("tcp")
 OTHER_HOST = ("--hostnqn", "nqn.2026-01.org.example:other")

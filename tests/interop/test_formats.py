@@ -25,6 +25,12 @@ TABLES = {
 }
 
 
+def by_nsid(partition):
+    """The kernel numbers namespaces in the order in which it has read them."""
+    entry = Path("/sys/class/block", partition.name).resolve()
+    return f"nvme0n{int((entry.parent / 'nsid').read_text())}p{partition.name.split('p')[1]}"
+
+
 @pytest.mark.setups("tcp")
 def test_partitions_are_those_that_the_kernel_shows(product, target, kernel_device):
     subsystem = target.subsystem()
@@ -38,9 +44,9 @@ def test_partitions_are_those_that_the_kernel_shows(product, target, kernel_devi
     port = target.port(subsystem)
     kernel_device(port, subsystem)
     mount = product.mount(port.uri, "--partitions")
-    ours = {file.name[5:]: file.read_bytes() for file in mount.path.glob("nvme0n*p*")}
+    ours = {file.name: file.read_bytes() for file in mount.path.glob("nvme0n*p*")}
     wait_for(lambda: len(list(Path("/dev").glob("nvme*n*p*"))) >= len(ours))
-    theirs = {file.name[5:]: file.read_bytes() for file in Path("/dev").glob("nvme*n*p*")}
+    theirs = {by_nsid(file): file.read_bytes() for file in Path("/dev").glob("nvme*n*p*")}
     assert len(ours) == 14 and ours == theirs
 
 
@@ -54,7 +60,7 @@ def zoned_device(target):
     return "/dev/zoned"
 
 
-def test_a_zoned_namespace_reads_as_through_the_kernel(product, target, zoned_device, kernel_device):
+def test_zones_read_as_through_the_kernel(product, target, zoned_device, kernel_device):
     """Above a write pointer null_blk makes up FFh, where we promise zeros."""
     subsystem = target.subsystem()
     namespace = subsystem.directory / "namespaces/1"

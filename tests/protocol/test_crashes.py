@@ -251,7 +251,7 @@ def test_a_keeper_that_gives_up_frees_callers_and_unmounts(product, port):
 
 
 @pytest.mark.parametrize(
-    "offset, complaint", [(0, "damaged, in its header"), (16, "has version 7"), (12288, "subsystems")]
+    "offset, complaint", [(0, "in its header"), (16, "has version 7"), (12288, "in its subsystems")]
 )
 def test_a_state_that_is_unsound_is_not_used(product, port, offset, complaint):
     mount = product.mount(port.target)

@@ -36,9 +36,8 @@ def test_names_and_links(product, port, mount):
     assert os.readlink(mount.path / "by-partlabel/third") == "../nvme0n1p3"
     assert os.readlink(mount.path / f"by-partuuid/{part_uuid(1)}") == "../nvme0n1p1"
     [namespace] = product.json("list", "--partitions", port.target)["namespaces"]
-    assert [(p["name"], p["start"], p["size"], p["partlabel"]) for p in namespace["partitions"]] == [
-        (f"nvme0n1p{number}", *facts) for number, facts in TWO.items()
-    ]
+    listed = {p["number"]: (p["start"], p["size"], p["partlabel"]) for p in namespace["partitions"]}
+    assert listed == TWO
     assert "third" in product.run("list", "--partitions", port.target).stdout
     assert sorted(os.listdir(product.mount(port.target).path))[1:] == ["by-id", "by-nqn", "nvme0n1"]
 
@@ -165,11 +164,12 @@ ODD_TABLES = {
 
 
 @pytest.mark.parametrize("write, numbers, reason", ODD_TABLES.values(), ids=ODD_TABLES)
-def test_an_odd_table_gets_a_reason_and_harms_nothing(product, port, subsystem, write, numbers, reason):
+def test_an_odd_table_gets_a_reason(product, port, subsystem, write, numbers, reason):
     write(subsystem.data)
     mount = product.mount(port.target, "--partitions")
     assert sorted(files_in(mount.path)) == [f"nvme0n1p{number}" for number in numbers]
-    assert reason in mount.log() and reason in str(product.json("list", "--partitions", port.target))
+    assert reason in mount.log()
+    assert reason in str(product.json("list", "--partitions", port.target))
     assert mount.file.read_bytes() == subsystem.data and not port.seen(wire.WRITE)
 
 

@@ -41,7 +41,8 @@ def test_the_model_holds(product, port, subsystem, format, digests):
     for lba, metadata in disk.metadata.items():
         block = disk.block(lba)
         assert not disk.complaint(block, lba) and disk.tags(block)[1] == 0
-        assert not any(metadata[: disk.at] + metadata[disk.at + disk.tuple_size * bool(disk.kind) :])
+        tuple_end = disk.at + (disk.tuple_size if disk.kind else 0)
+        assert not any(metadata[: disk.at] + metadata[tuple_end:])
     assert mount.status()["subsystems"][0]["namespaces"][0]["protection_errors"] == 0
 
 

@@ -17,8 +17,8 @@ void cause_set_healed(const struct port *port)
  */
 bool disk_must_work(const struct disk *disk)
 {
-	return healed && disk->is_attached && !disk->has_separate_metadata && !disk->history.has_rival &&
-	       (disk->ports & 1U << healed->index) &&
+	return healed && disk->is_attached && !disk->has_separate_metadata &&
+	       !disk->history.has_rival && (disk->ports & 1U << healed->index) &&
 	       (!plan.only_nsid || disk->nsid == plan.only_nsid);
 }
 
@@ -90,6 +90,6 @@ bool loss_has_cause(const struct disk *disk, struct extent range)
 	if (plan.options.exclusive && writing_may_fail(disk, range))
 		return true;
 	return ledger_has_dropped(disk, range) || disk->history.errors || disk->history.has_rival ||
- error_has_cause(disk, &(struct troubles){ 0 }, 0, -EILSEQ) ||
-	       plan.host_count > 1 || faults.struck[FAULT_MEMORY];
+	       error_has_cause(disk, &(struct troubles){ 0 }, 0, -EILSEQ) || plan.host_count > 1 ||
+	       faults.struck[FAULT_MEMORY];
 }

@@ -28,7 +28,8 @@ def write_mbr(disk, sector, primary, extended=None, logical=()):
     for index, (start, size) in enumerate(logical):
         at, entries = records[index], [(0x83, start - records[index], size)]
         if index + 1 < len(logical):
-            entries.append((EXTENDED, records[index + 1] - extended[0], logical[index + 1][1] + 4096))
+            link = records[index + 1] - extended[0], logical[index + 1][1] + 4096
+            entries.append((EXTENDED, *link))
         disk[at : at + 512] = boot_record(sector, entries)
 
 
@@ -39,7 +40,8 @@ def write_gpt(disk, sector, partitions):
     for number, (start, size, label) in partitions.items():
         ids = LINUX.bytes_le, part_uuid(number).bytes_le
         span = start // sector, (start + size) // sector - 1
-        struct.pack_into("<16s16sQQ8x72s", entries, 128 * (number - 1), *ids, *span, label.encode("utf-16le"))
+        name = label.encode("utf-16le")
+        struct.pack_into("<16s16sQQ8x72s", entries, 128 * (number - 1), *ids, *span, name)
     disk[:512] = boot_record(sector, [(0xEE, sector, last * sector)])
     for here, other, array in (1, last, 2), (last, 1, last - room):
         header = bytearray(struct.pack("<8sII8x", b"EFI PART", 0x10000, 92))

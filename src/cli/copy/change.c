@@ -62,7 +62,7 @@ static uint64_t namespace_size(const struct end *end, bool thoroughly)
 	parse_id_ns(&id, descriptors, &info);
 	/* What comes after this in an identity would take further commands. */
 	if (memcmp(&info.identity, host_ns_facts(end->ns).identity,
- offsetof(struct ns_identity, format.guard_bits)) == 0)
+		   offsetof(struct ns_identity, format.guard_bits)) == 0)
 		return info.size;
 	/* Among several paths, the one that answered may lead to another disk. */
 	return rc || end->path_count > 1 ? host_ns_size(end->ns) : 0;

@@ -50,7 +50,10 @@ uint16_t io_obstacle(const struct command *command)
 	status = command->controller ? path_obstacle(command) : 0;
 	if (status || opcode == OP_FLUSH)
 		return status;
-	if (command->length != (opcode == OP_WRITE_ZEROES ? 0 : count_of(command) * (disk->block_size + disk->metadata_size)))
+	if (command->length !=
+	    (opcode == OP_WRITE_ZEROES
+		     ? 0
+		     : count_of(command) * (disk->block_size + disk->metadata_size)))
 		virtual_abort("a command for blocks of another size has reached disk %u",
 			      disk->number);
 	if (offset_of(command) + length_of(command) > disk->size)

@@ -25,7 +25,9 @@ static uint64_t step(uint64_t crc, uint64_t polynomial, unsigned bits)
 
 static uint64_t crc_of(unsigned bits, const uint8_t *bytes, size_t count)
 {
-	static struct crc kinds[] = { { 0x8bb7 }, { 0x82f63b78 }, { UINT64_C(0x9a6c9329ac4bc9b5) } };
+	static struct crc kinds[] = { { 0x8bb7 },
+				      { 0x82f63b78 },
+				      { UINT64_C(0x9a6c9329ac4bc9b5) } };
 	struct crc *kind = &kinds[bits / 32];
 	uint64_t ones = bits == 16 ? 0 : UINT64_MAX >> (64 - bits);
 	uint64_t crc = ones;
