@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "fuse/dispatch.h"
+#include "fuse/reading.h"
 #include "fuse/resent.h"
 #include "fuse/signals.h"
 #include "util/sanitizers.h"
@@ -36,14 +37,14 @@ static int read_round(struct channel *channel)
 
 	for (unsigned count = 0; count < ROUND_REQUESTS && bytes < ROUND_BYTES; count++) {
 		struct fuse_in_header *header = (void *)(channel->inbox + INBOX_HEADER);
-		ssize_t size = channel->fs->world->read(channel->fs->fd, header,
-							INBOX_SIZE - INBOX_HEADER);
+		ssize_t size = reading_begin(channel);
 
 		if (size < 0)
 			return (int)-size;
 		WITH_TSAN(__tsan_acquire(channel->fs));
 		bytes += (size_t)size;
 		dispatch(channel, header);
+		reading_end(channel);
 	}
 	call_for_help(channel);
 	return 0;
@@ -105,19 +106,23 @@ static void read_resent(struct channel *channel)
 	struct fs *fs = channel->fs;
 	bool goes_on = true;
 
+	readings_doubt(fs);
 	while (goes_on) {
 		struct fuse_in_header *header = (void *)(channel->inbox + INBOX_HEADER);
-		ssize_t size = fs->world->read(fs->fd, header, INBOX_SIZE - INBOX_HEADER);
+		ssize_t size = reading_begin(channel);
 
 		if (size < 0) {
 			goes_on = fs->kernel->has_requests(fs);
 		} else if ((header->unique & UNIQUE_RESENT) && !has_no_answer(header)) {
+			readings_clear(fs, header->unique);
 			resent_serve(channel, header);
 		} else {
 			goes_on = has_no_answer(header);
 			dispatch(channel, header);
 		}
+		reading_end(channel);
 	}
+	readings_conclude(fs);
 }
 
 static int start(void *argument)
@@ -218,6 +223,8 @@ static int read_again(void *argument)
 {
 	struct channel *channel = argument;
 
+	if (!channel->stopped)
+		return 0;
 	channel->stopped = false;
 	if (!channel->poll.busy)
 		listen_on(channel);

@@ -28,9 +28,10 @@ union descriptor_message {
 	char bytes[CMSG_SPACE(sizeof(int))];
 };
 
-/* These two exist only in the courier. */
+/* These exist only in the courier. */
 static int device = -1;
 static atomic_uint notices_under_way;
+static atomic_uint orders_under_way; /* which includes their stat() */
 
 static void write_message(int fd, int code, uint64_t unique, struct iovec body, struct iovec name)
 {
@@ -84,6 +85,7 @@ static void *run_order(void *argument)
 	/* Nobody waits for this, since the path may lead to another mount by now. */
 	ask_for_attributes(order);
 	free(order);
+	orders_under_way--;
 	return NULL;
 }
 
@@ -98,6 +100,7 @@ static bool take_order(void)
 		return false;
 	}
 	notices_under_way++;
+	orders_under_way++;
 	if (pthread_create(&thread, NULL, run_order, order) == 0)
 		pthread_detach(thread);
 	else
@@ -130,13 +133,16 @@ static bool receive_device(void)
 	return true;
 }
 
-/* While a keeper holds the mount, the next server answers what our notices wait for. */
+/*
+ * While a keeper holds the mount, the next server answers what we wait for. Leaving before that
+ * would kill a caller whose request is being sent again, which some kernels do not survive.
+ */
 static bool outlasts_keeper(void)
 {
 	struct pollfd ended = { .fd = LIFELINE, .events = POLLIN };
 
-	while (poll(&ended, 1, notices_under_way ? REFUSAL_PAUSE_MS : 0) != 1) {
-		if (!notices_under_way)
+	while (poll(&ended, 1, orders_under_way ? REFUSAL_PAUSE_MS : 0) != 1) {
+		if (!orders_under_way)
 			return false;
 	}
 	return true;

@@ -4,6 +4,8 @@
  */
 #pragma once
 
+#include <sys/uio.h>
+
 #include "fuse/courier.h"
 #include "fuse/process.h"
 #include "fuse/protocol.h"
@@ -15,6 +17,8 @@ struct kernel {
 	void (*serve_other)(struct fs *fs, struct fuse_in_header *header);
 	bool (*is_connected)(const struct fs *fs);
 	bool (*has_requests)(const struct fs *fs);
+	/* As the world's read(), into two places. */
+	ssize_t (*read_in_two)(const struct fs *fs, const struct iovec *places);
 
 	/* Once nothing uses the descriptor any more, or if it was never served. */
 	void (*disconnect)(struct fs *fs);

@@ -19,6 +19,7 @@ sources += {
     'pages.c',
     'partitions.c',
     'process.c',
+    'reading.c',
     'request.c',
     'resent.c',
     'restore.c',

@@ -22,6 +22,8 @@ struct page_drop {
 
 void pages_may_exist(struct device *device, uint64_t end)
 {
+	if (!device->fs->has_pages)
+		device->fs->has_pages = true;
 	raise_to(&device->kept->pages_end, end);
 }
 

@@ -146,6 +146,8 @@ static int restore_file(struct device *device, struct error *error)
 {
 	struct kept_file_facts facts;
 
+	if (device->kept->pages_end)
+		device->fs->has_pages = true;
 	if (!device->kept->facts.saves)
 		return 0;
 	if (!kept_load(&device->kept->facts, &facts) || !restore_mark(device, &facts))

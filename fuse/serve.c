@@ -148,6 +148,13 @@ static bool has_requests(const struct fs *fs)
 	return poll(&ready, 1, 0) == 1 && !(ready.revents & POLLERR);
 }
 
+static ssize_t read_in_two(const struct fs *fs, const struct iovec *places)
+{
+	ssize_t size = readv(fs->fd, places, 2);
+
+	return size < 0 ? -errno : size;
+}
+
 static bool is_connected(const struct fs *fs)
 {
 	return fs->fd && fs_device_is_connected(fs->fd);
@@ -184,6 +191,7 @@ static const struct kernel real_kernel = {
 	.serve_other = serve_other,
 	.is_connected = is_connected,
 	.has_requests = has_requests,
+	.read_in_two = read_in_two,
 	.disconnect = disconnect,
 	.connect_courier = connect_courier,
 	.send_order = send_order,

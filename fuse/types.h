@@ -6,7 +6,7 @@
  *   courier, process
  *   life, ending, restore,             a file system's life
  *   partitions, devices
- *   channel, resent, dispatch          read requests and hand them out
+ *   channel, resent, dispatch, reading read requests and hand them out
  *   attributes, truncate, io, open     serve them
  *   pages, siblings, signals, handle
  *   mark
@@ -59,6 +59,7 @@ struct fs {
 	struct kept_fs *kept; /* or else unkept; as with devices and handles */
 	struct kept_fs unkept;
 	bool is_successor;
+	atomic_bool has_pages; /* the kernel has had some, of any file */
 	uint64_t pause_ends;
 
 	/* Only with the real kernel. */

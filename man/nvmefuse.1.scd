@@ -721,7 +721,8 @@ These carry over to the next server:
 - All that success means. Unflushed writes are read back, what was behind is
   written, and losses are told of again.
 - Requests that were under way, from Linux 6.9. Only one that the kernel was
-  copying at that moment gets EIO. The dead server's writes may still land, so
+  copying at that moment gets EIO; if it held pages of a mapping, *umount* fails.
+  The dead server's writes may still land, so
   they and any that overlap them wait as if their path had been lost.
 
 These do not:
@@ -743,8 +744,8 @@ its request is sent again; Linux 7.3 has the fixes.
 
 *restart* runs the program by the name under which the mount was started. It
 works on every kernel and leaves no lost write, but first waits out any that
-there are. It is called off if I/O does not drain in three seconds. The keeper
-itself stays as it is, and a mount of release 0.1.0 has none.
+there are. It is called off if I/O does not drain in three seconds, or the
+mount is ending. The keeper itself stays as it is, and a mount of release 0.1.0 has none.
 
 # LIMITS
 

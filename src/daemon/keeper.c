@@ -17,6 +17,8 @@
 
 int keeper_prepare(struct keeper *keeper, struct error *error)
 {
+	if (was_started_by_loader())
+		return error_set(error, -ENOEXEC, "we were started through ld.so");
 	keeper->startup = startup_descriptor(error);
 	keeper->state =
 		keeper->startup < 0 ? keeper->startup : state_file_create(&keeper->kept, error);
@@ -31,10 +33,10 @@ int keeper_prepare(struct keeper *keeper, struct error *error)
 	return 0;
 }
 
-/* A second wish is a demand. */
-static void wish_for_end(struct keeper *keeper)
+/* A signal while the mount is ending is a demand. */
+static void wish_for_end(struct keeper *keeper, bool by_signal)
 {
-	keeper->is_forced = atomic_exchange(&keeper->kept.header->is_ending, true);
+	keeper->is_forced |= atomic_exchange(&keeper->kept.header->is_ending, true) && by_signal;
 	if (keeper->server.pid)
 		kill(keeper->server.pid, keeper->is_forced ? SIGNAL_FORCE : SIGNAL_END);
 }
@@ -102,7 +104,7 @@ static void reap(struct keeper *keeper)
 
 	while ((pid = waitpid(-1, &status, WNOHANG)) > 0) {
 		if (keeper->child && child_has_ended(keeper->child, pid, status))
-			wish_for_end(keeper);
+			wish_for_end(keeper, false);
 		for (size_t i = 0; i < ARRAY_SIZE(servers); i++) {
 			if (servers[i]->pid != pid)
 				continue;
@@ -127,7 +129,7 @@ static void take_signals(struct keeper *keeper)
 		} else if (number == SIGINT || number == SIGTERM || number == SIGHUP ||
 			   (number == SIGQUIT && !keeper->has_served)) {
 			keeper->first_signal = keeper->first_signal ? keeper->first_signal : number;
-			wish_for_end(keeper);
+			wish_for_end(keeper, true);
 		}
 	}
 }

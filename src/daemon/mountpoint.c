@@ -99,6 +99,21 @@ static int clear_dead_mount(const struct mountpoint *mountpoint, struct error *e
 	return mountpoint_unmount(mountpoint, true, error);
 }
 
+/* Those three are for others to inherit, and to replace. */
+static int move_from_standard(int fd)
+{
+	int moved = fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+	int null = open("/dev/null", O_RDWR | O_CLOEXEC);
+
+	if (moved < 0)
+		moved = fd;
+	else if (null >= 0)
+		dup2(null, fd);
+	if (null >= 0)
+		close(null);
+	return moved;
+}
+
 /* Any other descriptor is a way to name a directory or a file. */
 static bool is_fuse_descriptor(const char *path, struct mountpoint *mountpoint)
 {
@@ -111,7 +126,7 @@ static bool is_fuse_descriptor(const char *path, struct mountpoint *mountpoint)
 	    fstat((int)fd, &attributes) < 0 || !S_ISCHR(attributes.st_mode) ||
 	    attributes.st_rdev != FUSE_DEVICE)
 		return false;
-	mountpoint->descriptor = (int)fd;
+	mountpoint->descriptor = fd > STDERR_FILENO ? (int)fd : move_from_standard((int)fd);
 	sprintf(mountpoint->path, DESCRIPTORS "%d", mountpoint->descriptor);
 	return true;
 }

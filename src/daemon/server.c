@@ -21,6 +21,7 @@
 /* How long a handover may hold I/O up before it is called off, and may wait for a shutdown. */
 #define DRAIN_PATIENCE (3 * SECOND)
 #define LEAVING_PATIENCE SECOND
+#define CLIENT_PATIENCE (500 * MILLISECOND)
 
 char *server_status(void *context)
 {
@@ -82,6 +83,10 @@ static void on_listener(struct loop_io *io, int result)
 {
 	struct server *server = container_of(io, struct server, listener_io);
 
+	if (server->listener_rests) {
+		fiber_wake(&server->clients_changed);
+		return;
+	}
 	if (result == -ECANCELED || server->unmounted || server->ended) {
 		loop_forget(server->loop, server->listener);
 		close(server->listener);
@@ -92,15 +97,12 @@ static void on_listener(struct loop_io *io, int result)
 }
 
 /* The socket's name is free for the next mount as soon as the device number is. */
-static int stop_listening(void *argument)
+static void stop_listening(struct server *server)
 {
-	struct server *server = argument;
-
 	if (server->listener_io.busy) {
 		clients_accept(server);
 		loop_cancel(server->loop, &server->listener_io);
 	}
-	return 0;
 }
 
 static void on_unmounted(struct loop_task *task)
@@ -282,23 +284,57 @@ int server_start(struct server *server, json_object *listing, struct error *erro
 	return server_serve(server, message.fds[0], message.fds[1], error);
 }
 
+static int part_from_clients(void *argument)
+{
+	struct server *server = argument;
+	uint64_t deadline = loop_now(server->loop) + CLIENT_PATIENCE;
+
+	server->listener_rests = server->listener_io.busy && !server->listener_io.cancelled;
+	loop_cancel(server->loop, &server->listener_io);
+	while (server->listener_rests && server->listener_io.busy)
+		fiber_wait(&server->clients_changed, NEVER);
+	while (!list_empty(&server->clients) && fiber_wait(&server->clients_changed, deadline))
+		continue;
+	return list_empty(&server->clients) ? 0 : -EBUSY;
+}
+
+static int listen_again(void *argument)
+{
+	struct server *server = argument;
+
+	if (!server->listener_rests)
+		return 0;
+	server->listener_rests = false;
+	on_listener(&server->listener_io, 0);
+	return 0;
+}
+
+static int check_that_we_may_leave(const struct server *server, struct error *error)
+{
+	if (server->ending || server->kept->header->is_ending)
+		return error_set(error, -EBUSY, "the mount is ending");
+	if (server->kept->header->is_incomplete)
+		return error_set(error, -EBUSY, "the mount has had more files than can be kept");
+	return 0;
+}
+
 /* Returns only if we stay. Closing our files in good order would take them out of the state. */
 static void hand_over(struct server *server, struct error *error)
 {
 	struct message left = { .kind = MESSAGE_LEFT };
 
 	host_prepare_to_leave(server->host);
-	if (fs_pause(server->fs, DRAIN_PATIENCE, error) ||
-	    host_drain(server->host, DRAIN_PATIENCE, error))
+	if (check_that_we_may_leave(server, error))
 		return;
-	if (server->ending || server->kept->header->is_incomplete) {
-		error_format(error, -EBUSY, "%s",
-			     server->ending ? "the mount is ending"
-					    : "the mount has had more files than can be kept");
+	if (fiber_call(server->loop, part_from_clients, server)) {
+		error_format(error, -EBUSY, "an umount or a rescan is under way");
 		return;
 	}
+	if (fs_pause(server->fs, DRAIN_PATIENCE, error) ||
+	    host_drain(server->host, DRAIN_PATIENCE, error) ||
+	    check_that_we_may_leave(server, error))
+		return;
 	left.number = host_reached_subsystems(server->host) + 1;
-	fiber_call(server->loop, stop_listening, server);
 	host_leave(server->host, LEAVING_PATIENCE);
 	message_send(server->keeper, &left);
 	fflush(NULL);
@@ -315,6 +351,7 @@ void server_wait(struct server *server)
 			return;
 		hand_over(server, &error);
 		fs_resume(server->fs);
+		fiber_call(server->loop, listen_again, server);
 		message_say(server->keeper, MESSAGE_STAYS, error.text);
 	}
 }

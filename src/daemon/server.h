@@ -49,6 +49,7 @@ struct server {
 	struct list clients;
 	struct condition clients_changed;
 	atomic_bool is_served;
+	bool listener_rests; /* for a handover, so that new clients wait for the successor */
 	bool unmounted;
 	atomic_bool ending;
 	bool files_are_gone;

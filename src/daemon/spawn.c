@@ -1,6 +1,7 @@
 #include "daemon/spawn.h"
 
 #include <fcntl.h>
+#include <link.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/auxv.h>
@@ -122,4 +123,16 @@ int open_own_program(void)
 	int fd = open(OWN_PROGRAM, O_PATH | O_CLOEXEC);
 
 	return MAX(fd, 0);
+}
+
+bool was_started_by_loader(void)
+{
+	/* NOLINTNEXTLINE(performance-no-int-to-ptr): that is how the kernel gives it */
+	const ElfW(Phdr) *headers = (const void *)getauxval(AT_PHDR);
+
+	for (size_t i = 0; i < getauxval(AT_PHNUM); i++) {
+		if (headers[i].p_type == PT_INTERP)
+			return !getauxval(AT_BASE);
+	}
+	return false;
 }

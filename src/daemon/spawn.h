@@ -33,3 +33,6 @@ void find_installed_program(char path[PATH_MAX]);
 
 /* This very build, whatever becomes of its name. Returns 0 if it cannot be had. */
 int open_own_program(void);
+
+/* Then the kernel knows only the loader as our program, and no successor can be started. */
+bool was_started_by_loader(void);

@@ -54,6 +54,8 @@ void successor_greet(struct server *server, int *argc, char ***argv)
 	}
 	server->keeper = (int)socket;
 	server->kept = &kept;
+	/* A program with capabilities has lost this by starting. */
+	prctl(PR_SET_PDEATHSIG, SIGKILL);
 	/* Until we know that there are no keys among what is coming. */
 	prctl(PR_SET_DUMPABLE, 0);
 	if (message_ask(server->keeper, &message, MESSAGE_STATE, &error) ||

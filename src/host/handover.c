@@ -17,6 +17,11 @@ static uint64_t end_of_ghosts(const struct host *host)
 	return until;
 }
 
+static bool is_ending(const struct runtime *runtime)
+{
+	return runtime->kept->header->is_ending;
+}
+
 static void pause_briefly(void)
 {
 	struct condition never = { 0 };
@@ -28,8 +33,8 @@ static void flush_early(struct ns *ns, uint64_t deadline)
 {
 	struct log_moment moment = write_log_snapshot(&ns->log).moment;
 
-	while (ns->usable && !write_log_has_flushed(&ns->log, &moment) &&
-	       loop_now(fiber_loop()) < deadline) {
+	while (ns->usable && !is_ending(ns->subsystem->runtime) &&
+	       !write_log_has_flushed(&ns->log, &moment) && loop_now(fiber_loop()) < deadline) {
 		ns_want_flush(ns);
 		pause_briefly();
 	}
@@ -40,7 +45,8 @@ static int prepare(void *argument)
 	struct host *host = argument;
 	uint64_t deadline = end_of_ghosts(host);
 
-	while (loop_now(fiber_loop()) < MIN(deadline, end_of_ghosts(host)))
+	while (loop_now(fiber_loop()) < MIN(deadline, end_of_ghosts(host)) &&
+	       !is_ending(&host->runtime))
 		pause_briefly();
 	deadline = loop_now(fiber_loop()) + EARLY_FLUSH_WAIT;
 	for_each_subsystem(subsystem, &host->topology) {

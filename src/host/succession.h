@@ -10,7 +10,7 @@
 
 #include "host/host.h"
 
-/* While I/O goes on: waits for lost writes to die, and flushes most of what there is. */
+/* While I/O goes on, and until an end is wanted: waits lost writes out, and flushes. */
 void host_prepare_to_leave(struct host *host);
 
 /* Waits for all I/O and flushes. It fails after @patience, and then nothing has changed. */

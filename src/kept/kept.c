@@ -87,11 +87,6 @@ void kept_format(struct kept *kept, void *memory, const uint32_t *capacities)
 	view(kept, memory);
 }
 
-int kept_is_damaged(struct error *error, const char *part)
-{
-	return error_set(error, -EBADMSG, "the mount's state is damaged, in its %s", part);
-}
-
 int kept_open(struct kept *kept, void *memory, size_t size, struct error *error)
 {
 	const struct kept_header *header = memory;

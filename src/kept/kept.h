@@ -29,8 +29,8 @@ void kept_format(struct kept *kept, void *memory, const uint32_t *capacities);
 /* Checks only the header, and changes nothing, so the server before us may still be at work. */
 int kept_open(struct kept *kept, void *memory, size_t size, struct error *error);
 
-/* Returns -EBADMSG. */
-int kept_is_damaged(struct error *error, const char *part);
+#define kept_is_damaged(error, part) \
+	error_set(error, -EBADMSG, "the mount's state is damaged, in its %s", part)
 
 size_t kept_record_size(enum kept_table table);
 

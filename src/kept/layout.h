@@ -314,6 +314,13 @@ struct kept_session {
 	uint32_t resends;
 };
 
+#define KEPT_CHANNELS 64
+
+/* The start of the request that a channel is reading, as the kernel itself puts it here. */
+struct kept_reading {
+	uint64_t head[10];
+};
+
 struct kept_fs {
 	uint64_t started; /* since 1970 */
 	_Atomic uint64_t handles_made;
@@ -339,5 +346,7 @@ struct kept_header {
 	KEPT_CELL(struct kept_session) session;
 	KEPT_CELL(struct kept_mount) mount;
 	struct kept_fs fs;
+	struct kept_reading readings[KEPT_CHANNELS];
+	_Atomic uint64_t doubted_pages[KEPT_CHANNELS]; /* requests that must come again */
 };
-KEPT_SIZE(kept_header, 9568);
+KEPT_SIZE(kept_header, 15200);

@@ -133,9 +133,10 @@ int topology_add_path(struct topology *topology, const struct target *target, bo
 		return 0;
 	if (!subsystem)
 		rc = subsystem_create(topology, target->subnqn, &subsystem, error);
-	if (!rc && wanted)
+	if (rc)
+		return rc;
+	if (wanted)
 		rc = subsystem_want(subsystem, target->nsid, error);
-	if (subsystem)
-		subsystem_keep(subsystem);
+	subsystem_keep(subsystem);
 	return rc ? rc : start_path(subsystem, *target, error);
 }

@@ -3,8 +3,10 @@ import contextlib
 import errno
 import os
 import random
+import re
 import signal
 import struct
+import subprocess
 import time
 
 import pytest
@@ -18,11 +20,13 @@ from support.product import (
     MIB,
     MODEL_SIZE,
     NQN,
+    NVMEFUSE,
     QUICK,
     Model,
     errno_of,
     in_background,
     is_mounted,
+    sh,
     wait_for,
 )
 from support.programs import WRITE_BEYOND_A_GAP, resume, stalled, start_script
@@ -189,6 +193,34 @@ def test_what_was_behind_is_read_and_written(product, port, subsystem):
     assert subsystem.data[: len(content)] == content
 
 
+DIRTY_ALL_PAGES = """
+import mmap, os, sys
+pages = mmap.mmap(os.open(sys.argv[1], os.O_RDWR), 0)
+pages[:] = b"x" * len(pages)
+print("written", flush=True)
+input()
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(max(KILLS // 4, 6)))
+def test_mapped_pages_are_written_or_umount_fails(product, seed):
+    """The kernel drops a write of pages that it was copying to a server when that was killed."""
+    generator = random.Random(seed)
+    disk = product.disk_file(32 * MIB)
+    mount = product.mount(product.target(disk).address, "-k0.2")
+    writer = start_script(product, DIRTY_ALL_PAGES, mount.file)
+    resume(writer)
+    for _ in range(8):
+        time.sleep(generator.uniform(0.002, 0.02))
+        for server in mount.children():
+            os.kill(server, signal.SIGKILL)
+    writer.wait()
+    status = subprocess.run([NVMEFUSE, "umount", mount.path]).returncode
+    assert mount.process.wait(30) == status
+    assert status or disk.read_bytes().count(b"x") == 32 * MIB
+
+
 def test_a_loss_is_not_forgotten(product, port):
     mount = product.mount(port.target, "--exclusive")
     fd = mount.open()
@@ -251,7 +283,7 @@ def test_a_keeper_that_gives_up_frees_callers_and_unmounts(product, port):
 
 
 @pytest.mark.parametrize(
-    "offset, complaint", [(0, "in its header"), (16, "has version 7"), (12288, "in its subsystems")]
+    "offset, complaint", [(0, "in its header"), (16, "has version 7"), (16384, "in its subsystems")]
 )
 def test_a_state_that_is_unsound_is_not_used(product, port, offset, complaint):
     mount = product.mount(port.target)
@@ -315,3 +347,19 @@ def test_run_outlives_a_crash(product, port, subsystem):
         printf two >&3; exit 7"""
     product.run("run", port.target, place, "--", "sh", "-c", script, status=7)
     assert subsystem.data[:6] == b"onetwo"
+
+
+def test_run_flushes_in_peace_after_its_command_has_unmounted(product, port):
+    place = product.mountpoint()
+    port.once(io(wire.FLUSH), lambda command: time.sleep(3) or command.complete())
+    script = f"printf one 1<>{place}/nvme0n1; fusermount3 -u {place}; sleep 0.2"
+    product.run("run", port.target, place, "--", "sh", "-c", script)
+
+
+@pytest.mark.parametrize("how", ["ld.so", "ulimit"])
+def test_a_mount_that_can_have_no_keeper_says_so(product, port, how):
+    loader = re.search(r"/\S*ld-linux\S*", sh("ldd", NVMEFUSE))[0]
+    prefix = [loader] if how == "ld.so" else ["prlimit", "--fsize=100000"]
+    mount = product.mount(port.target, prefix=prefix)
+    assert how in mount.log() and "no keeper" in mount.log()
+    assert os.pread(mount.open(), 1, 0) == b"\xee"

@@ -11,6 +11,7 @@ import pytest
 from support import wire
 from support.cache import Cached
 from support.chap import ChapPort
+from support.controller import io
 from support.keys import AS_HOST, HOSTNQN, chap_key
 from support.product import BUILD, MODEL_SIZE, NVMEFUSE, Model, errno_of, in_background, wait_for
 from support.programs import WRITE_BEYOND_A_GAP, resume, stalled, start_script
@@ -107,6 +108,28 @@ def test_stalled_io_calls_the_restart_off(product, port):
         assert "waiting for the target" in product.error("restart", mount.path)
     assert read.result() == os.pread(fd, 2, 0) and mount.server_pid() == server
     product.run("restart", mount.path)
+
+
+def test_an_ending_does_not_wait_for_a_restart_that_waits_for_a_ghost(product, port):
+    mount = product.mount(port.target, "-k60")
+    port.once(io(wire.WRITE), lambda command: port.cut())
+    write = in_background(errno_of, os.pwrite, mount.open(), A, 0)
+    wait_for(lambda: mount.paths()[0]["lost_write_wait_left_ms"])
+    restart = in_background(product.error, "restart", mount.path)
+    wait_for(lambda: len(mount.children()) == 2)
+    time.sleep(0.3)
+    assert "let nobody write" in mount.umount("--force", status=1).stderr
+    assert "cannot restart" in restart.result() and write.result()
+
+
+def test_no_client_is_dropped_by_a_restart(product):
+    mount = product.mount(product.target().address)
+    restarts = in_background(lambda: [product.run("restart", mount.path) for _ in range(15)])
+    while not restarts.done():
+        product.run("rescan", mount.path)
+    restarts.result()
+    product.spawn(NVMEFUSE, "restart", mount.path)
+    mount.umount()
 
 
 def test_keys_identity_and_configuration_are_those_of_the_start(product, subsystem):

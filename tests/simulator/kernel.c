@@ -122,6 +122,17 @@ static bool has_requests(const struct fs *fs)
 	return !connection_of(fs)->has_no_server && !list_empty(&connection_of(fs)->unread);
 }
 
+/* The inbox has room before the second place for what goes to the first. */
+static ssize_t read_in_two(const struct fs *fs, const struct iovec *places)
+{
+	uint8_t *start = (uint8_t *)places[1].iov_base - places[0].iov_len;
+	ssize_t size = virtual_device_read(fs->fd, start, places[0].iov_len + places[1].iov_len);
+
+	if (size > 0)
+		memcpy(places[0].iov_base, start, MIN((size_t)size, places[0].iov_len));
+	return size;
+}
+
 static void free_orders(struct list *orders)
 {
 	list_for_each(order, orders, struct order, link) {
@@ -239,6 +250,7 @@ const struct kernel simulated_kernel = {
 	.serve_other = serve_other,
 	.is_connected = is_connected,
 	.has_requests = has_requests,
+	.read_in_two = read_in_two,
 	.disconnect = disconnect,
 	.connect_courier = connect_courier,
 	.send_order = send_order,
