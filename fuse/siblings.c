@@ -28,9 +28,25 @@ static void stop_waiting(struct request *request)
 	request->answer_write(request, wait->result);
 }
 
+static bool has_sibling_page_io(const struct device *device)
+{
+	for (const struct device *each = device->whole; each; each = each->next) {
+		if (each != device && each->page_io_count)
+			return true;
+	}
+	return false;
+}
+
 static void on_timer(struct loop_timer *timer)
 {
-	stop_waiting(container_of(timer, struct request, timer));
+	struct request *request = container_of(timer, struct request, timer);
+	struct loop *loop = request->channel->loop;
+
+	/* Pages that wait for the target will come free, and those behind them are still stale. */
+	if (has_sibling_page_io(request->device) && !request->answered)
+		loop_timer_set(loop, timer, loop_now(loop) + DROP_WAIT);
+	else
+		stop_waiting(request);
 }
 
 static void end_drop(struct sibling_wait *wait)

@@ -549,13 +549,15 @@ gets the link. An extended partition shows only its first kilobyte or block.
 
 A partition's file behaves as a namespace's does, and nothing written, zeroed or
 truncated through it reaches outside it. It and its namespace's file show each
-other's writes, and an *fsync* of either covers both.
+other's writes, and an *fsync* of either covers both. The exception is a page that
+is dirty in a mapping of one: it is written back whole, over what was written
+through the other meanwhile.
 
 Tables are read at the start, when a namespace appears, and on *rescan*. A
 partition that is open never moves: it stays, keeps out any that would take its
 place, and *rescan* fails, naming it. Partitions that overlap, or reach beyond
 the namespace, get no file. The log and *list --partitions* say why, and tell of a
-damaged table.
+damaged table. On blocks of more than 512 bytes, an MBR must end before 2 TiB.
 
 *fdisk* takes our files to have sectors of 512 bytes. For a namespace with larger
 blocks it would write a table that no host sees, so say *fdisk -b 4096*, and

@@ -213,8 +213,7 @@ static int create_files(struct server *server, struct error *error)
 	server->force_timer.fire = on_force_timer;
 	list_init(&server->clients);
 	sem_init(&server->wanted, 0, 0);
-	if (catch_signals(server, error) ||
-	    loop_spawn(LOOP_EPOLL, "nvmefuse-socket", &server->loop, error))
+	if (loop_spawn(LOOP_EPOLL, "nvmefuse-socket", &server->loop, error))
 		return error->code;
 	if (fs_create(server->host, &options, &server->fs, error))
 		return error->code;
@@ -239,7 +238,8 @@ static int follow_host(struct server *server, struct error *error)
 
 int server_restore(struct server *server, struct error *error)
 {
-	if (create_files(server, error) || fs_restore(server->fs, error))
+	if (catch_signals(server, error) || create_files(server, error) ||
+	    fs_restore(server->fs, error))
 		return error->code;
 	return follow_host(server, error);
 }
@@ -273,10 +273,12 @@ int server_start(struct server *server, json_object *listing, struct error *erro
 
 	if (create_files(server, error) || follow_host(server, error))
 		return error->code;
-	/* A table that cannot be read has been logged, and its namespace has a file all the same.
-	 */
+	/* An unreadable table is logged, and its namespace has a file all the same. */
 	if (server->options.partitions)
 		tables_read_all(&server->tables, listing, error);
+	/* Until here nothing is mounted or written, and a signal may simply end us. */
+	if (catch_signals(server, error))
+		return error->code;
 	if (!server->keeper)
 		return mount_alone(server, error);
 	if (message_ask(server->keeper, &message, MESSAGE_SERVE, error))

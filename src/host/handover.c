@@ -102,7 +102,7 @@ int host_drain(struct host *host, uint64_t patience, struct error *error)
 	if (await_workers(host, deadline) ||
 	    fiber_call(host->runtime.loop, flush_all, &host->topology) ||
 	    await_workers(host, deadline))
-		return error_set(error, -EBUSY, "writes are still waiting for the target");
+		return error_set(error, -EBUSY, "I/O is still waiting for the target");
 	return 0;
 }
 

@@ -5,6 +5,7 @@
 
 #include "multipath/attach.h"
 #include "nvme/ana_log.h"
+#include "nvme/protection.h"
 
 #define SCAN_DEPTH (ADMIN_QUEUE_SIZE / 2)
 #define DEFAULT_ANA_TRANSITION (10 * SECOND)
@@ -147,6 +148,9 @@ static int identify_namespace(struct path *path, struct scan *scan, struct listi
 		rc = identify_guard(&path->ctrl.association, listing, error);
 	if (!rc && !listing->info.unusable && listing->info.is_zoned)
 		rc = identify_zones(&path->ctrl.association, listing, error);
+	if (!rc && !listing->info.unusable && listing->info.identity.format.metadata_size &&
+	    extended_block_size(&listing->info.identity) > path->ctrl.association.info.max_transfer)
+		listing->info.unusable = "a block with its metadata is larger than one transfer";
 	listing->identified = !rc;
 	listing->info.active &= !rc;
 	if (!rc || !error->status)

@@ -9,6 +9,7 @@
 #include "loop/fiber.h"
 
 #define LOOK_INTERVAL (100 * MILLISECOND)
+#define MAX_BAD_BLOCKS 16
 
 struct reading {
 	struct block_request request;
@@ -70,7 +71,7 @@ static int read_on_worker(void *argument)
 	return rc == -EINTR ? -ETIMEDOUT : rc;
 }
 
-static void fetch_part(struct excerpt *excerpt, uint64_t offset, size_t length)
+static int fetch_part(struct excerpt *excerpt, uint64_t offset, size_t length)
 {
 	struct host *host = host_ns_facts(excerpt->ns).host;
 	struct reading reading = { .request = { .op = BLOCK_READ,
@@ -87,18 +88,41 @@ static void fetch_part(struct excerpt *excerpt, uint64_t offset, size_t length)
 	if (!rc &&
 	    pwrite(excerpt->fd, reading.request.data, length, (off_t)offset) != (ssize_t)length)
 		rc = -ENOMEM;
-	if (rc)
-		error_format(&excerpt->error, rc, "byte %llu cannot be read: %s",
-			     (unsigned long long)offset, strerror(-rc));
 	free(reading.request.data);
+	return rc;
 }
 
+static void note_failure(struct excerpt *excerpt, uint64_t offset, int rc)
+{
+	bool goes_on = is_bad_block(rc) && ++excerpt->bad_blocks <= MAX_BAD_BLOCKS;
+	struct error *error = goes_on ? &excerpt->damage : &excerpt->error;
+
+	if (!error->code)
+		error_format(error, rc, "byte %llu cannot be read: %s", (unsigned long long)offset,
+			     strerror(-rc));
+}
+
+/* Reads get shorter until they have found a bad block, and longer again behind it. */
 void excerpt_fetch(struct excerpt *excerpt, uint64_t offset, uint64_t length)
 {
 	uint64_t end = offset < excerpt->size ? offset + MIN(length, excerpt->size - offset) : 0;
+	uint64_t block_size = host_ns_facts(excerpt->ns).identity->block_size;
+	uint64_t step = MAX(MIB, block_size);
 
-	for (; offset < end && !excerpt->error.code; offset += MIB)
-		fetch_part(excerpt, offset, MIN(end - offset, MIB));
+	while (offset < end && !excerpt->error.code) {
+		uint64_t next = MIN(end, offset - offset % block_size + step);
+		int rc = fetch_part(excerpt, offset, next - offset);
+
+		if (is_bad_block(rc) && step > block_size) {
+			step = MAX(step / 8, block_size);
+			continue;
+		}
+		if (rc)
+			note_failure(excerpt, offset, rc);
+		else if (step < MIB)
+			step *= 2;
+		offset = next;
+	}
 }
 
 void excerpt_read(struct excerpt *excerpt, uint64_t offset, void *bytes, size_t count)
@@ -111,5 +135,6 @@ void excerpt_read(struct excerpt *excerpt, uint64_t offset, void *bytes, size_t 
 
 void excerpt_clear(struct excerpt *excerpt)
 {
+	excerpt->bad_blocks = 0;
 	fallocate(excerpt->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 0, (off_t)excerpt->size);
 }

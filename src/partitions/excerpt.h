@@ -12,8 +12,15 @@ struct excerpt {
 	const atomic_bool *stops; /* optional: once it is set, nothing more is read */
 	uint64_t size;
 	int fd;
-	struct error error; /* of the first read that failed, after which none is tried */
+	struct error error;  /* of the first read that failed, after which none is tried */
+	struct error damage; /* of the first bad block. A few are passed over, and read as zeros. */
+	unsigned bad_blocks;
 };
+
+static inline bool is_bad_block(int code)
+{
+	return code == -ENODATA || code == -EILSEQ;
+}
 
 /* For a thread that is not one of the host's own. */
 int excerpt_open(struct excerpt *excerpt, struct ns *ns, const atomic_bool *stops);

@@ -25,31 +25,52 @@ static uint64_t number_at(const uint8_t *bytes, size_t offset, size_t size)
 	return value;
 }
 
+static bool is_link(uint8_t type)
+{
+	return type == 0x05 || type == 0x0f || type == 0x85;
+}
+
 /* The first sector of the first entry that leads to another boot record, or 0. */
 static uint64_t link_in(const uint8_t *record)
 {
 	for (size_t at = MBR_ENTRIES; at < MBR_ENTRIES + 4 * MBR_ENTRY_SIZE; at += MBR_ENTRY_SIZE) {
-		uint8_t type = record[at + 4];
-
-		if ((type == 0x05 || type == 0x0f || type == 0x85) && number_at(record, at + 12, 4))
+		if (is_link(record[at + 4]) && number_at(record, at + 12, 4))
 			return number_at(record, at + 8, 4);
 	}
 	return 0;
 }
 
-/* Each link counts from the start of the extended partition. */
-static void fetch_logical_records(struct excerpt *excerpt, uint32_t sector_size)
+/* The sector after the last one that an entry has. @base is the record's own. */
+static uint64_t end_in(const uint8_t *record, uint64_t base)
+{
+	uint64_t end = 0;
+
+	for (size_t at = MBR_ENTRIES; at < MBR_ENTRIES + 4 * MBR_ENTRY_SIZE; at += MBR_ENTRY_SIZE) {
+		uint64_t size = number_at(record, at + 12, 4);
+
+		if (size && !(base && is_link(record[at + 4])))
+			end = MAX(end, base + number_at(record, at + 8, 4) + size);
+	}
+	return end;
+}
+
+/* Each link counts from the start of the extended partition. Returns the highest end_in(). */
+static uint64_t fetch_boot_records(struct excerpt *excerpt, uint32_t sector_size)
 {
 	uint8_t record[BOOT_RECORD_SIZE];
 	uint64_t extended;
 	uint64_t link = 0;
+	uint64_t end;
 
 	excerpt_read(excerpt, 0, record, sizeof(record));
+	end = end_in(record, 0);
 	extended = link_in(record);
 	for (unsigned i = 0; extended && (link || !i) && i < MAX_EXTENDED_RECORDS; i++) {
 		excerpt_read(excerpt, (extended + link) * sector_size, record, sizeof(record));
+		end = MAX(end, end_in(record, extended + link));
 		link = link_in(record);
 	}
+	return end;
 }
 
 static struct gpt_facts fetch_gpt(struct excerpt *excerpt, uint64_t offset, uint32_t sector_size)
@@ -81,13 +102,16 @@ static struct gpt_facts fetch_gpt(struct excerpt *excerpt, uint64_t offset, uint
 	return facts;
 }
 
-struct gpt_facts fetch_table(struct excerpt *excerpt, uint32_t sector_size)
+struct table_facts fetch_table(struct excerpt *excerpt, uint32_t sector_size)
 {
+	struct table_facts facts;
+
 	/* A file system that has the whole disk may begin with what looks like a table. */
 	excerpt_fetch(excerpt, 0, 64 * KIB);
-	fetch_logical_records(excerpt, sector_size);
+	facts.mbr_end = fetch_boot_records(excerpt, sector_size) * sector_size;
 	fetch_gpt(excerpt, excerpt->size / sector_size * sector_size - sector_size, sector_size);
-	return fetch_gpt(excerpt, sector_size, sector_size);
+	facts.gpt = fetch_gpt(excerpt, sector_size, sector_size);
+	return facts;
 }
 
 /* FAT and exFAT have their label in the root directory, and NTFS in the file table. Or 0. */

@@ -12,5 +12,10 @@ struct gpt_facts {
 	unsigned used_entries;
 };
 
-struct gpt_facts fetch_table(struct excerpt *excerpt, uint32_t sector_size);
+struct table_facts {
+	struct gpt_facts gpt;
+	uint64_t mbr_end; /* in bytes, of the partition that reaches furthest, if it is an MBR */
+};
+
+struct table_facts fetch_table(struct excerpt *excerpt, uint32_t sector_size);
 void fetch_file_system(struct excerpt *excerpt, uint64_t start, uint64_t size);

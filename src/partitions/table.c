@@ -9,6 +9,9 @@
 /* Whatever the sector size. */
 #define BLKID_UNIT 512
 
+/* libblkid counts an MBR's units in 32 bits, so with larger sectors a place beyond this wraps. */
+#define MBR_REACH ((uint64_t)BLKID_UNIT << 32)
+
 /* Linux shows this much of an extended partition, so that formatting it spares the logical ones. */
 #define EXTENDED_SIZE KIB
 
@@ -21,8 +24,23 @@ static void copy_if_given(char *to, size_t size, const char *text)
 	text_copy(to, size, text ? text : "");
 }
 
-static void add_partition(struct partition_table *table, blkid_partition found, uint64_t disk_size,
-			  uint32_t sector_size)
+/* The first logical partition may begin in the very next sector. */
+static uint64_t extended_size(blkid_partlist list, uint64_t start, uint32_t sector_size)
+{
+	uint64_t size = MAX(EXTENDED_SIZE, sector_size);
+
+	for (int i = 0; i < blkid_partlist_numof_partitions(list); i++) {
+		uint64_t other =
+			(uint64_t)blkid_partition_get_start(blkid_partlist_get_partition(list, i));
+
+		if (other > start)
+			size = MIN(size, (other - start) * BLKID_UNIT);
+	}
+	return size;
+}
+
+static void add_partition(struct partition_table *table, blkid_partlist list, blkid_partition found,
+			  uint64_t disk_size, uint32_t sector_size)
 {
 	uint64_t start = (uint64_t)blkid_partition_get_start(found);
 	uint64_t size = (uint64_t)blkid_partition_get_size(found);
@@ -35,7 +53,7 @@ static void add_partition(struct partition_table *table, blkid_partition found, 
 	if (!size || start >= units || size > units - start)
 		partition->unusable = beyond_the_end;
 	else if (blkid_partition_is_extended(found))
-		partition->size = MIN(partition->size, MAX(EXTENDED_SIZE, sector_size));
+		partition->size = MIN(partition->size, extended_size(list, start, sector_size));
 	copy_if_given(partition->ids[ID_PARTUUID], sizeof(*partition->ids),
 		      blkid_partition_get_uuid(found));
 	copy_if_given(partition->ids[ID_PARTLABEL], sizeof(*partition->ids),
@@ -58,7 +76,7 @@ static void add_partitions(struct partition_table *table, blkid_partlist list, u
 			WARN(table, "its partitions beyond number %d are left out",
 			     MAX_PARTITION_NUMBER);
 		else
-			add_partition(table, found, disk_size, sector_size);
+			add_partition(table, list, found, disk_size, sector_size);
 	}
 }
 
@@ -84,7 +102,7 @@ static void note_damage(struct partition_table *table, struct gpt_facts gpt)
 
 static int probe_table(struct excerpt *excerpt, uint32_t sector_size, struct partition_table *table)
 {
-	struct gpt_facts gpt = fetch_table(excerpt, sector_size);
+	struct table_facts facts = fetch_table(excerpt, sector_size);
 	blkid_probe probe = blkid_new_probe();
 	const char *kind = NULL;
 	blkid_partlist list;
@@ -105,7 +123,13 @@ static int probe_table(struct excerpt *excerpt, uint32_t sector_size, struct par
 	if (list)
 		add_partitions(table, list, excerpt->size, sector_size);
 	blkid_free_probe(probe);
-	note_damage(table, gpt);
+	note_damage(table, facts.gpt);
+	table->overruns = is_kind(table, "dos") && facts.mbr_end > excerpt->size;
+	if (is_kind(table, "dos") && sector_size > BLKID_UNIT && facts.mbr_end >= MBR_REACH) {
+		table->count = 0;
+		WARN(table, "its MBR has a partition that reaches 2 TiB, and such a one is not "
+			    "read; use a GPT");
+	}
 	return excerpt->error.code;
 }
 
@@ -115,7 +139,7 @@ static bool fits(const struct partition_table *table)
 		if (table->list[i].unusable)
 			return false;
 	}
-	return is_kind(table, "gpt") || is_kind(table, "dos");
+	return is_kind(table, "gpt") || (is_kind(table, "dos") && !table->overruns);
 }
 
 /* An MBR does not say which size it was made for, so only one that is too large gives it away. */
@@ -130,9 +154,8 @@ static int try_other_size(struct excerpt *excerpt, uint32_t sector_size,
 		memcpy(table->kind, other->kind, sizeof(table->kind));
 		table->count = 0;
 		WARN(table,
-		     "its partition table fits only sectors of %u bytes, but its blocks have %u, "
-		     "so "
-		     "no host will see those partitions; make it with 'fdisk -b %u'",
+		     "its partition table fits only sectors of %u bytes, but its blocks have "
+		     "%u, so no host will see those partitions; make it with 'fdisk -b %u'",
 		     other_size, sector_size, sector_size);
 	}
 	free(other);
@@ -198,12 +221,18 @@ static int fill(struct excerpt *excerpt, struct partition_table *table)
 	if (probe_table(excerpt, sector_size, table) ||
 	    (*table->kind && !fits(table) && try_other_size(excerpt, sector_size, table)))
 		return excerpt->error.code;
+	if (excerpt->damage.code && !table->count) {
+		excerpt->error = excerpt->damage;
+		return excerpt->error.code;
+	}
+	if (excerpt->damage.code && !*table->warning)
+		WARN(table, "partitions may be missing, since %.200s", excerpt->damage.text);
 	refuse_overlaps(table);
 	for (unsigned i = 0; i < table->count && !excerpt->error.code; i++) {
 		if (!table->list[i].unusable)
 			probe_content(excerpt, &table->list[i]);
 		/* A partition whose start is unreadable is all the more in need of its file. */
-		if (excerpt->error.code == -ENODATA || excerpt->error.code == -EILSEQ)
+		if (is_bad_block(excerpt->error.code))
 			excerpt->error.code = 0;
 	}
 	return excerpt->error.code;

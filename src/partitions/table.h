@@ -27,6 +27,7 @@ struct partition {
 struct partition_table {
 	char kind[16];	   /* gpt, dos, or empty */
 	char warning[256]; /* about the table as a whole, or empty */
+	bool overruns;	   /* an entry of an MBR ends beyond the namespace, listed or not */
 	unsigned count;
 	struct partition list[MAX_PARTITION_NUMBER];
 };

@@ -3,13 +3,14 @@ import errno
 import os
 import random
 import subprocess
+import threading
 
 import pytest
 
 from support import wire
 from support.controller import DNR, NAMESPACES_CHANGED, Namespace, io
 from support.ordinary import OrdinaryUser
-from support.product import KIB, MIB, MODEL_SIZE, errno_of, sh, wait_for
+from support.product import KIB, MIB, MODEL_SIZE, NVMEFUSE, errno_of, sh, wait_for
 from support.programs import WRITE_BEYOND_A_GAP, resume, start_script
 from support.tables import part_uuid, write_gpt, write_mbr
 
@@ -202,6 +203,64 @@ def test_a_table_that_cannot_be_read_leaves_the_namespace_its_file(product, port
     del port.on_command
     product.run("rescan", mount.path)
     assert len(files_in(mount.path)) == 2
+
+
+@pytest.mark.parametrize("place", ["\n", "536871168\n+100M"], ids=["size", "start"])
+def test_a_place_beyond_2_tib_in_an_mbr_is_not_taken_for_another(product, place):
+    image = product.scratch("image")
+    image.touch()
+    os.truncate(image, 3 << 40)
+    sh("fdisk", "-b", "4096", image, input=f"o\nn\np\n1\n{place}\nw\n")
+    mount = product.mount(product.target("--block-size=4096", image).address, "--partitions")
+    assert not files_in(mount.path) and "use a GPT" in mount.log()
+
+
+def test_a_logical_partition_may_follow_its_record_at_once(product, port, subsystem):
+    image = product.scratch("image")
+    image.write_bytes(bytes(8 * MIB))
+    sh("sfdisk", "-q", image, input="label: dos\n2048,8192,5\n2049,4096\n")
+    subsystem.data[:] = image.read_bytes()
+    mount = product.mount(port.target, "--partitions")
+    assert files_in(mount.path) == {"nvme0n1p1": 512, "nvme0n1p5": 2 * MIB}
+
+
+@pytest.mark.parametrize("bad", [1, 100, 2048, 16383])
+def test_one_bad_block_hides_no_partition(product, port, disk, bad):
+    def fail(command):
+        holds_it = command.is_io(wire.READ) and 0 <= bad - command.lba < command.blocks
+        return holds_it and command.complete(0x281 | DNR)
+
+    port.on_command = fail
+    assert len(files_in(product.mount(port.target, "--partitions").path)) == 2
+
+
+def test_a_slow_read_leaves_no_stale_page_in_the_other_file(product, port, disk):
+    mount = product.mount(port.target, "--partitions", "--cache")
+    part, whole = mount.open("nvme0n1p1"), mount.open()
+    os.posix_fadvise(part, 0, 0, os.POSIX_FADV_RANDOM)
+    os.pread(part, 1, 8192)
+    held = []
+    port.once(io(wire.READ), held.append)
+    reader = threading.Thread(target=os.pread, args=(part, 1, 0))
+    reader.start()
+    wait_for(lambda: held)
+    threading.Timer(1.5, port.execute, held).start()
+    os.pwrite(whole, b"N" * 12288, MIB)
+    seen = os.pread(part, 1, 8192)
+    reader.join()
+    assert seen == b"N"
+
+
+@pytest.mark.parametrize("option", [(), ("--no-keeper",)], ids=str)
+def test_a_signal_ends_the_wait_for_a_table(product, port, disk, option):
+    held = []
+    port.once(io(wire.READ), held.append)
+    place = product.mountpoint()
+    process = product.spawn(NVMEFUSE, "mount", "-f", "--partitions", *option, port.target, place)
+    wait_for(lambda: held)
+    process.terminate()
+    process.wait(5)
+    assert not os.path.ismount(place)
 
 
 def test_a_label_far_into_a_file_system_is_found(product):

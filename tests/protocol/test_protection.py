@@ -159,6 +159,13 @@ def test_list_shows_the_format_or_why_there_is_no_file(product, port, subsystem)
     assert "4096+64 B blocks" in text and "protection type 2, 64-bit guard, first" in text
 
 
+def test_a_block_that_no_transfer_holds_gets_a_reason(product, subsystem):
+    subsystem.namespaces[1] = Extended(block_size=8192, size=2 * MIB)
+    port = product.keep(FormatPort(subsystem, fields=[(77, "B", 1)]))
+    [namespace] = product.json("list", port.target)["namespaces"]
+    assert "larger than one transfer" in namespace["reason"]
+
+
 def test_the_sample_target_serves_a_protected_namespace(product):
     target = product.target("--protection", "--block-size=512", "8M")
     assert product.json("list", target.address)["namespaces"][0]["protection"]["type"] == 1

@@ -46,7 +46,8 @@ Test(identify, what_cannot_be_served_has_a_reason)
 {
 	struct id_ns id = { .nsze = htole64(1), .lbaf[0].lbads = 9 };
 
-	cr_assert_str_eq(parsed(&id, "\x04\x01\0\0\x02", 5).unusable, "it is zoned");
+	cr_assert(parsed(&id, "\x04\x01\0\0\x02", 5).is_zoned);
+	cr_assert_not_null(strstr(parsed(&id, "\x04\x01\0\0\x01", 5).unusable, "command set"));
 	cr_assert_not_null(strstr(parsed(&id, "\x03\x08", 2).unusable, "malformed"));
 	id.nsze = htole64(UINT64_C(1) << 54);
 	cr_assert_not_null(strstr(parsed(&id, "", 0).unusable, "larger"));
