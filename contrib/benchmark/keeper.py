@@ -32,6 +32,8 @@ def longest_ms(request: Callable[[], object], disturb: Callable[[], object]) -> 
 
 def measure_pauses(ours: Contender, rounds: int) -> None:
     file = os.open(ours.file, os.O_RDWR)
+    # The other mount has written over our unflushed blocks, which a successor would call lost.
+    os.fsync(file)
 
     def kill() -> None:
         os.kill(status_of(ours.file)["server_pid"], signal.SIGKILL)
