@@ -19,6 +19,7 @@
 
 /* A run of reads, each where the one before it has ended. */
 struct read_stream {
+	uint64_t reads;
 	uint64_t next;
 	uint64_t asked_to; /* of the target */
 	uint64_t window;

@@ -136,6 +136,7 @@ static struct read_stream *continue_stream(struct ns_cache *cache, struct extent
 
 	for (struct read_stream *stream = oldest; stream < cache->streams + MAX_STREAMS; stream++) {
 		if (stream->last_used && stream->next == read.start) {
+			stream->reads++;
 			stream->next = read.end;
 			stream->last_used = ++cache->clock;
 			return stream;
@@ -143,7 +144,7 @@ static struct read_stream *continue_stream(struct ns_cache *cache, struct extent
 		if (stream->last_used < oldest->last_used)
 			oldest = stream;
 	}
-	*oldest = (struct read_stream){ .next = read.end, .last_used = ++cache->clock };
+	*oldest = (struct read_stream){ .reads = 1, .next = read.end, .last_used = ++cache->clock };
 	return NULL;
 }
 
@@ -168,6 +169,9 @@ bool read_ahead_follow(struct ns_cache *cache, struct worker *worker, struct ext
 	uint64_t size;
 
 	if (!stream || cache->exclusive->is_closing || !cache->ns->usable)
+		return false;
+	/* Two small random reads often meet by chance, and every chunk slows the search for one. */
+	if (stream->reads < 3 && read.end - read.start < LEAST_WINDOW)
 		return false;
 	resize_window(stream, read, block_size, was_missed);
 	/* A power of two, as the pool's blocks are. */

@@ -37,10 +37,11 @@ def test_a_run_of_reads_is_read_ahead_by_a_growing_window(mount, port, subsystem
     assert len(port.seen(wire.READ)) < 64
 
 
-def test_random_reads_are_not_read_ahead(mount, port):
+def test_random_reads_are_not_read_ahead_even_if_two_meet(mount, port):
     fd = mount.open()
-    for block in random.Random(2).sample(range(0, 2048, 2), 200):
+    for block in random.Random(2).sample(range(0, 2040, 3), 100):
         os.pread(fd, 4 * KIB, block * 4 * KIB)
+        os.pread(fd, 4 * KIB, (block + 1) * 4 * KIB)
     assert bytes_read(port) == 200 * 4 * KIB
 
 
