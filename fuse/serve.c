@@ -94,7 +94,7 @@ static int recall(const struct kept *kept, struct kept_session *session, struct 
 
 int fs_check_succession(const struct kept *kept, struct error *error)
 {
-	struct kept_session session;
+	struct kept_session session = { 0 };
 
 	return recall(kept, &session, error);
 }
@@ -116,7 +116,7 @@ static void read_through_clone(struct fs *fs)
 
 int fs_connect(struct fs *fs, int fd, struct error *error)
 {
-	struct kept_session session;
+	struct kept_session session = { 0 };
 	struct fuse_in_header *header = (void *)session.offer;
 	char path[32];
 	int rc;
