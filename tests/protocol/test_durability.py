@@ -13,6 +13,7 @@ from support import wire
 from support.cache import Cached
 from support.controller import INACCESSIBLE, NAMESPACES_CHANGED, OPTIMIZED, Namespace, Subsystem, io
 from support.product import BUILD, KIB, MIB, QUICK, Model, errno_of, in_background, wait_for
+from support.tables import write_gpt
 
 pytestmark = pytest.mark.threads
 
@@ -278,6 +279,22 @@ def test_a_failed_flush_is_not_undone_by_the_next(mount, cached):
     os.pwrite(first, A, 0)
     cached.once(io(wire.FLUSH), lambda command: command.complete(WRITE_FAULT))
     assert [errno_of(os.fsync, fd) for fd in (first, second)] == [errno.ENODATA, errno.EIO]
+    mount.umount(status=1)
+
+
+def test_a_flush_with_nothing_to_cover_may_lose_a_write_that_overtakes_it(product, cached):
+    """Through a partition, since the kernel lets no write of the same file pass an fsync."""
+    write_gpt(cached.subsystem.data, 512, {1: (MIB, MIB, "")})
+    mount = product.mount(cached.target, "--partitions")
+    first, second, held = mount.open(), mount.open("nvme0n1p1"), []
+    cached.once(io(wire.FLUSH), held.append)
+    sync = in_background(errno_of, os.fsync, first)
+    wait_for(lambda: held)
+    os.pwrite(second, A, 0)
+    cached.drop_cache()
+    held[0].complete(WRITE_FAULT & ~wire.DNR)
+    sync.result()
+    assert errno_of(os.fsync, second) == errno.EIO
     mount.umount(status=1)
 
 
