@@ -125,8 +125,8 @@ static void on_written(struct request *request, int result)
 	const struct block_request *block = &request->block;
 
 	request->device->kept->written_at = loop_now(request->channel->loop);
-	if (result && request->fills_gap)
-		mark_gap_failed(request);
+	if (result)
+		mark_write_failed(request);
 	request_release_pages(request);
 	request->changes_from = block->offset;
 	if (!result && (request->unique & UNIQUE_RESENT) &&
@@ -147,6 +147,14 @@ static int submit_write(struct request *request, bool extends)
 {
 	io_prepare_write(request, reply_to_write);
 	return mark_submit_write(request, extends);
+}
+
+/* It has not been submitted, so only a server before us can have moved the mark for it. */
+static void refuse_write(struct request *request, int error)
+{
+	request->fills_gap = false;
+	mark_write_failed(request);
+	request_reply(request, error, NULL, 0);
 }
 
 /* Once for each failure, since qemu-img and others neither sync nor look at what close() says. */
@@ -188,7 +196,7 @@ void serve_write(struct channel *channel, const struct fuse_in_header *header)
 		rc = -ENOSPC;
 	}
 	if (rc)
-		request_reply(request, rc, NULL, 0);
+		refuse_write(request, rc);
 }
 
 void serve_fsync(struct channel *channel, const struct fuse_in_header *header)
@@ -272,5 +280,5 @@ void serve_fallocate(struct channel *channel, const struct fuse_in_header *heade
 	int rc = request ? start_fallocate(request, in) : 0;
 
 	if (rc)
-		request_reply(request, rc, NULL, 0);
+		refuse_write(request, rc);
 }

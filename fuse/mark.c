@@ -160,6 +160,21 @@ void mark_gap_failed(struct request *request)
 	unlock(device);
 }
 
+void mark_write_failed(struct request *request)
+{
+	const struct mark *mark = &request->device->mark;
+	bool has_moved_mark = request->fills_gap;
+
+	/* Its first server may have moved the mark past it, and it has left old data there. */
+	if ((request->unique & UNIQUE_RESENT) && mark->kind != MARK_NONE) {
+		lock(request->device);
+		has_moved_mark |= request->block.offset <= mark->offset;
+		unlock(request->device);
+	}
+	if (has_moved_mark)
+		mark_gap_failed(request);
+}
+
 void mark_owed_gap_failed(struct device *device)
 {
 	lock(device);

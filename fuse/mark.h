@@ -22,6 +22,9 @@ int mark_submit_write(struct request *request, bool extends);
 /* The mark has moved on, so a later success would pass old data off as zeros. */
 void mark_gap_failed(struct request *request);
 
+/* The same, if the mark has moved on for this write. */
+void mark_write_failed(struct request *request);
+
 /* The same for a gap that was owed, whose request we do not know. */
 void mark_owed_gap_failed(struct device *device);
 bool mark_has_failed(struct request *request);

@@ -51,8 +51,8 @@ static void let_caller_go(struct request *request)
 {
 	struct fs *fs = request->channel->fs;
 
-	if (request->fills_gap)
-		mark_gap_failed(request);
+	if (request->block.op == BLOCK_WRITE)
+		mark_write_failed(request);
 	request_release_pages(request);
 	request->handle = NULL;
 	request->answered = true;

@@ -147,7 +147,9 @@ static int pay_zeros(const struct paying *paying, struct ns *ns, struct kept_deb
 	if (!owed)
 		return error_no_memory(paying->error);
 	owed->watcher = *paying->watcher;
+	/* Durable, since the write that left the gap may have been synchronous. */
 	owed->request = (struct block_request){ .op = BLOCK_WRITE,
+						.durable = true,
 						.ns = ns,
 						.offset = debt->offset,
 						.zeros = debt->length,

@@ -132,6 +132,28 @@ def test_a_gap_is_zeroed_all_the_same(product, port, subsystem, moment):
     assert subsystem.data[: MIB + 4] == bytes(MIB) + b"new\xee"
 
 
+def test_the_gap_before_a_synchronous_write_is_as_durable(product, subsystem):
+    medium = bytearray(subsystem.data)
+    port = product.keep(Cached(subsystem, medium))
+    mount = product.mount(port.target, *QUICK)
+    fd = mount.open(flags=os.O_WRONLY | os.O_TRUNC | os.O_DSYNC)
+    crash_during(mount, port, wire.WRITE_ZEROES, os.pwrite, fd, A, MIB).result()
+    assert medium[: MIB + len(A)] == bytes(MIB) + A
+
+
+def test_a_write_that_fails_after_a_crash_does_not_pass_for_a_hole(product, port):
+    mount = product.mount(port.target, *QUICK)
+    fd, server = mount.open(flags=os.O_WRONLY | os.O_TRUNC), mount.server_pid()
+
+    def kill_and_then_fail(command):
+        port.once(io(wire.WRITE), lambda again: again.complete(0x280 | DNR))
+        os.kill(server, signal.SIGKILL)
+
+    port.once(io(wire.WRITE), kill_and_then_fail)
+    assert errno_of(os.pwrite, fd, A, MIB)
+    assert errno_of(os.pwrite, fd, B, 2 * MIB) == errno.EIO
+
+
 @MODES
 def test_a_dead_servers_write_never_lands_on_a_later_one(product, new_proxy, mode):
     disk = product.disk_file()
