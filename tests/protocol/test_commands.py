@@ -103,7 +103,7 @@ def test_write_zeroes_keeps_to_its_own_limit(product, port):
         (0x080 | DNR, errno.EREMOTEIO, 1),
         (0x002 | DNR, errno.EOPNOTSUPP, 1),
         (0x281 | DNR, errno.ENODATA, 1),
-        (0x282 | DNR, errno.EILSEQ, 1),
+        (0x282 | DNR, errno.EILSEQ, 3),
         (0x083 | DNR, errno.EBADE, 1),
         (0x370 | DNR, errno.ENOLINK, 1),
         (0x7FF | DNR, errno.EIO, 1),

@@ -141,7 +141,8 @@ static void follow(struct mount *mount, int reached)
 		if (!take_over(mount, reached, &error) || mount->state_at_death)
 			continue;
 		journal_message("it cannot take over", error.text);
-		if (error.code == -EBADMSG || !faults.total)
+		/* A port that ignores hang-ups still has our static controller. */
+		if (error.code == -EBADMSG || (!faults.total && error.code != -EBUSY))
 			virtual_abort("a successor fails: %s", error.text);
 		end_process(mount);
 	}

@@ -109,6 +109,12 @@ static uint16_t connect_io(struct command *command, unsigned subsystem, uint16_t
 	}
 	if (!(controller->cc & CC_ENABLE))
 		return FINAL(SC_SEQUENCE_ERROR);
+	/* A static ID may have gone to a new controller before the host knows of the old one's end.
+	 */
+	if (controller->traits.is_static &&
+	    (qid > controller->traits.io_queues ||
+	     le16toh(command->sqe.connect.sqsize) >= controller->traits.queue_entries))
+		return FINAL(SC_SEQUENCE_ERROR);
 	require(qid <= controller->traits.io_queues, "no more I/O queues than were granted");
 	require(le16toh(command->sqe.connect.sqsize) < controller->traits.queue_entries, "MQES");
 	command->queue->controller = controller;
