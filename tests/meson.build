@@ -42,6 +42,7 @@ virtual = declare_dependency(
     'virtual/target/target.c',
     'virtual/target/tcp.c',
     'virtual/target/upsets.c',
+    'virtual/target/zones.c',
     'virtual/world.c',
     dependencies: layer['host'],
   ),

@@ -427,6 +427,23 @@ static void make_pattern(void)
 	}
 }
 
+/* What lies above a zone's write pointer reads as zeros. */
+static void enter_unwritten_blocks(const struct disk *disk)
+{
+	for (uint64_t lba = 0; lba * disk->block_size < disk->capacity; lba += disk->zone_blocks) {
+		struct extent rest = { disk_write_pointer(disk, lba) * disk->block_size,
+				       (lba + disk->zone_blocks) * disk->block_size };
+		struct write *zeroing =
+			ledger_begin_write(disk, 0, 0, clip(rest, 0, disk->capacity), true);
+
+		if (!zeroing)
+			continue;
+		ledger_end_write(zeroing, disk->capacity);
+		memset(disk->medium + rest.start, 0, zeroing->range.end - rest.start);
+		memset(disk->current + rest.start, 0, zeroing->range.end - rest.start);
+	}
+}
+
 void ledger_add_disk(struct disk *disk)
 {
 	struct write *first;
@@ -439,9 +456,13 @@ void ledger_add_disk(struct disk *disk)
 	ledger_end_write(first, disk->capacity);
 	memcpy(disk->medium, first->bytes, disk->capacity);
 	memcpy(disk->current, first->bytes, disk->capacity);
+	if (disk->zone_blocks)
+		enter_unwritten_blocks(disk);
 	for (uint64_t base = 0; base < disk->capacity; base += SECTOR) {
-		sector_at(disk, base)->entries[0].secured_at = 0;
-		sector_at(disk, base)->awaits_sync = false;
+		struct sector *sector = sector_at(disk, base);
+
+		sector->entries[sector->count - 1].secured_at = 0;
+		sector->awaits_sync = false;
 	}
 }
 

@@ -129,6 +129,10 @@ static void choose_disk(unsigned subsystem)
 	disk.deallocates = chance_one_in(2);
 	if (chance_one_in(4))
 		choose_format(&disk);
+	if (remote.disk_count && !disk.is_anonymous && chance_one_in(12)) {
+		disk.zone_blocks = CHANCE_PICK(4, 16);
+		disk.history.was_protected = true;
+	}
 	disk.atomic_blocks = CHANCE_PICK(0, 0, 2, 3);
 	disk.ports = disk.is_private ? 1U << port : (1U << remote.port_count) - 1;
 	added = target_add_disk(&disk);

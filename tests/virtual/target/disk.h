@@ -26,6 +26,7 @@ struct disk {
 	bool has_tags_first;
 	unsigned guard_bits;
 	uint16_t atomic_blocks; /* or 0 */
+	unsigned zone_blocks;	/* or 0 */
 
 	unsigned number; /* unique, and in its UUID */
 	uint64_t size;
@@ -63,3 +64,6 @@ void disk_lose_cache(struct disk *disk, unsigned cache, unsigned percent_kept,
 		     void (*dropped)(const struct disk *disk, uint64_t offset));
 
 void disk_uuid(const struct disk *disk, uint8_t uuid[16]);
+
+/* Of the zone that has @lba. */
+uint64_t disk_write_pointer(const struct disk *disk, uint64_t lba);

@@ -101,6 +101,14 @@ static uint16_t identify_guard(const struct disk *disk, struct id_ns_nvm *id)
 	return 0;
 }
 
+static uint16_t identify_zones(const struct disk *disk, struct id_ns_zoned *id)
+{
+	if (!disk)
+		return FINAL(SC_INVALID_NAMESPACE);
+	id->lbafe[0].zsze = htole64(disk->zone_blocks);
+	return 0;
+}
+
 static void list_namespaces(const struct controller *controller, uint32_t after, le32 *list)
 {
 	size_t count = 0;
@@ -122,6 +130,8 @@ static uint16_t describe_identifiers(const struct disk *disk, uint8_t *list)
 	list[0] = NIDT_UUID;
 	list[1] = UUID_SIZE;
 	disk_uuid(disk, list + 4);
+	if (disk->zone_blocks)
+		memcpy(list + 4 + UUID_SIZE, (uint8_t[]){ NIDT_CSI, 1, 0, 0, CSI_ZONED }, 5);
 	return 0;
 }
 
@@ -146,6 +156,8 @@ uint16_t execute_identify(struct command *command)
 	case CNS_DESCRIPTORS:
 		return describe_identifiers(disk, page);
 	case CNS_COMMAND_SET_NAMESPACE:
+		if (le32toh(command->sqe.cdw11) >> 24 == CSI_ZONED)
+			return identify_zones(disk, page);
 		return identify_guard(disk, page);
 	case CNS_NAMESPACE:
 		if (disk)

@@ -157,3 +157,5 @@ void upsets_consider(struct port *port, uint64_t rarity);
 /* tags.c. In place: from @count blocks' data to extended blocks, and back. */
 void tags_add(const struct disk *disk, uint64_t lba, size_t count, uint8_t *data);
 void tags_remove(const struct disk *disk, uint64_t lba, size_t count, uint8_t *data);
+
+void report_zone(const struct command *command);

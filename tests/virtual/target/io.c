@@ -50,6 +50,15 @@ uint16_t io_obstacle(const struct command *command)
 	status = command->controller ? path_obstacle(command) : 0;
 	if (status || opcode == OP_FLUSH)
 		return status;
+	if (opcode == OP_ZONE_RECEIVE) {
+		require(disk->zone_blocks, "zones are asked only of a zoned disk");
+		return offset_of(command) < disk->size ? 0 : FINAL(SC_LBA_OUT_OF_RANGE);
+	}
+	require(!disk->zone_blocks ||
+			(opcode == OP_READ &&
+			 le64toh(command->sqe.rw.slba) + count_of(command) <=
+				 disk_write_pointer(disk, le64toh(command->sqe.rw.slba))),
+		"a zone is only read, and only below its write pointer");
 	if (command->length !=
 	    (opcode == OP_WRITE_ZEROES
 		     ? 0
@@ -106,6 +115,8 @@ uint16_t execute_io(struct command *command)
 		return command->fate.status;
 	if (is_write) {
 		write_blocks(command, has_fua);
+	} else if (opcode == OP_ZONE_RECEIVE) {
+		report_zone(command);
 	} else if (opcode == OP_READ) {
 		if (has_fua)
 			disk_commit(disk, offset_of(command), length_of(command));
