@@ -7,10 +7,17 @@
 #include "tests/simulator/plan.h"
 
 static const struct port *healed;
+static bool was_kept_out;
 
 void cause_set_healed(const struct port *port)
 {
 	healed = port;
+	was_kept_out &= port != NULL;
+}
+
+void cause_note_busy_controller(void)
+{
+	was_kept_out = true;
 }
 
 /* Where two disks have had one NSID, a host may rightly wait for the word of a path that is down.
@@ -46,8 +53,10 @@ bool error_has_cause(const struct disk *disk, const struct troubles *before, uin
 	case ENOMEM:
 		return lacked_memory;
 	case ENODEV:
-	case ESTALE:
 		return may_be_gone;
+	case ESTALE:
+		/* Nothing shows that two paths to such a disk's port lead to the same disk. */
+		return may_be_gone || (disk->is_private && disk->is_anonymous && faults.total);
 	case EROFS:
 		return history->was_protected || plan.options.read_only;
 	case ENOSPC:
@@ -66,7 +75,8 @@ bool error_has_cause(const struct disk *disk, const struct troubles *before, uin
 	case EIO:
 		return target_failed || lacked_memory ||
 		       now.kills > before->kills + DEATHS_TO_FAIL ||
-		       (plan_is_impatient() && faults.total && !disk_must_work(disk));
+		       (plan_is_impatient() && (faults.total || was_kept_out) &&
+			!disk_must_work(disk));
 	default:
 		return false;
 	}

@@ -27,3 +27,6 @@ bool loss_has_cause(const struct disk *disk, struct extent range);
 /* From now on one port works, and the hosts have had the time to find out. */
 void cause_set_healed(const struct port *port);
 bool disk_must_work(const struct disk *disk);
+
+/* A port that ignores hang-ups has kept a successor from its static controller. */
+void cause_note_busy_controller(void);

@@ -141,8 +141,9 @@ static void follow(struct mount *mount, int reached)
 		if (!take_over(mount, reached, &error) || mount->state_at_death)
 			continue;
 		journal_message("it cannot take over", error.text);
-		/* A port that ignores hang-ups still has our static controller. */
-		if (error.code == -EBADMSG || (!faults.total && error.code != -EBUSY))
+		if (error.code == -EBUSY)
+			cause_note_busy_controller();
+		else if (error.code == -EBADMSG || !faults.total)
 			virtual_abort("a successor fails: %s", error.text);
 		end_process(mount);
 	}
