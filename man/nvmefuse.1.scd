@@ -729,8 +729,9 @@ These carry over to the next server:
 
 These do not:
 
-- Before Linux 6.9, requests that were under way get ECONNABORTED. If one was a
-  write over unflushed data, the next *fsync* may fail too. If it was an open or
+- Before Linux 6.9, requests that were under way get ECONNABORTED. A write's range
+  is then undefined until it is written again, even in a truncated file. If it was
+  over unflushed data, the next *fsync* may fail too. If a request was an open or
   a close, the file may count as open until *umount --force*. Such a kernel needs
   /dev/fuse to be there; a mount that was only given a descriptor ends instead.
 - Cached pages, what was read ahead, the counters of *status*, and *--trace*. An

@@ -124,7 +124,8 @@ static uint64_t how_far(const struct program *program, const struct fuse_write_o
 
 /*
  * One that has truncated gives up at an error, as a tool would. But after a gap that may have
- * failed it goes on: any success must then mean that the gap has been zeroed after all.
+ * failed it goes on: any success must then mean that the gap has been zeroed after all. No server
+ * hears of a write that an old kernel has aborted, so its own bytes are left undefined.
  */
 static void hear_write(struct program *program, int error, const struct fuse_write_out *out)
 {
@@ -140,8 +141,8 @@ static void hear_write(struct program *program, int error, const struct fuse_wri
 		program->mark = program->next_mark;
 	else if (error == -EBUSY)
 		file->truncator = NULL;
-	else if (error && program->gap && program->action == ACTION_WRITE &&
-		 !promises_durability(program))
+	else if (error && error != -ECONNABORTED && program->gap &&
+		 program->action == ACTION_WRITE && !promises_durability(program))
 		program->gap_failed = true;
 	else if (file->truncator == program)
 		program->must_exit = true;
