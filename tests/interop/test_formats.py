@@ -77,5 +77,8 @@ def test_zones_read_as_through_the_kernel(product, target, zoned_device, kernel_
     assert len(ours) == len(theirs) == 4 * MIB
     for zone, size in enumerate(written):
         assert ours[zone * MIB :][:MIB] == theirs[zone * MIB :][:size].ljust(MIB, b"\0")
-    report = json.loads(nvme("zns", "report-zones", device, "-o", "json"))
-    assert product.json("report-zones", port.uri, *AS_HOST) == report
+    report = product.json("report-zones", port.uri, *AS_HOST)
+    assert [zone["wp"] - zone["slba"] for zone in report["zone_list"][1:]] == [75, 0, 1]
+    # The newer kernel's target refuses nvme-cli's request.
+    if os.uname().release.startswith("6.12"):
+        assert report == json.loads(nvme("zns", "report-zones", device, "-o", "json"))

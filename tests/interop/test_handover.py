@@ -3,6 +3,7 @@ import os
 import random
 import signal
 import time
+from pathlib import Path
 
 import pytest
 
@@ -32,6 +33,16 @@ def write_files(place, generator, stop):
     return contents
 
 
+def stop_and_kill(mount):
+    """The kernel fails a request that it is copying for a dying server, and ext4 minds that."""
+    server = mount.server_pid()
+    os.kill(server, signal.SIGSTOP)
+    threads = list(Path(f"/proc/{server}/task").iterdir())
+    wait_for(lambda: all(") R " not in (thread / "stat").read_text() for thread in threads))
+    os.kill(server, signal.SIGKILL)
+    wait_for(lambda: server not in mount.children())
+
+
 @pytest.mark.setups("tcp")
 @pytest.mark.parametrize("mode", [(), ("--exclusive",)], ids=["default", "exclusive"])
 def test_ext4_under_load_survives_kills_and_restarts(product, target, mode):
@@ -44,7 +55,7 @@ def test_ext4_under_load_survives_kills_and_restarts(product, target, mode):
     try:
         load = in_background(write_files, place, random.Random(1), stop)
         for _ in range(2):
-            for disturb in mount.crash, lambda: product.run("restart", mount.path):
+            for disturb in lambda: stop_and_kill(mount), lambda: product.run("restart", mount.path):
                 wait_for(lambda: mount.paths()[0]["writes"]["commands"] > 10 or load.done(), 60)
                 disturb()
     finally:
