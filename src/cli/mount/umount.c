@@ -101,6 +101,18 @@ static int await_closed_files(const struct mountpoint *mountpoint)
 	return -EBUSY;
 }
 
+/* Just after a crash, the mount can be busy for a moment with no file open. */
+static int unmount_patiently(const struct mountpoint *mountpoint, struct error *error)
+{
+	int rc = mountpoint_unmount(mountpoint, false, error);
+
+	for (uint64_t waited = 0; rc == -EBUSY && waited < RELEASE_WAIT; waited += ASKING_PAUSE) {
+		usleep(ASKING_PAUSE / 1000);
+		rc = mountpoint_unmount(mountpoint, false, error);
+	}
+	return rc;
+}
+
 static int end_in_order(const struct mountpoint *mountpoint, int fd)
 {
 	int rc = await_closed_files(mountpoint);
@@ -108,7 +120,7 @@ static int end_in_order(const struct mountpoint *mountpoint, int fd)
 	struct error error;
 
 	if (rc == -EBUSY ? mountpoint_busy(mountpoint, &error)
-			 : mountpoint_unmount(mountpoint, false, &error))
+			 : unmount_patiently(mountpoint, &error))
 		return fail(&error);
 	/* The kernel tells the process nothing while the file system is mounted anywhere else. */
 	if (!rc)
