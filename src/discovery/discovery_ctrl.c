@@ -94,9 +94,9 @@ static int follow_log(struct discovery_ctrl *ctrl, struct error *error)
 			return rc;
 		ctrl->has_read = true;
 		ctrl->error.code = 0;
-		/* A target that was only starting up may have refused the keep-alive timeout. */
-		ctrl->outdated |= ctrl->had_notices && !association->keep_alive;
-		ctrl->had_notices = association->keep_alive != 0;
+		ctrl->withholds_notices = ctrl->discovery->follows_changes &&
+					  (association->info.notices & NOTICE_DISCOVERY) &&
+					  !association->keep_alive;
 		mark_attempted(ctrl);
 		if (!association->keep_alive)
 			break;
@@ -147,6 +147,7 @@ static int consult(struct discovery_ctrl *ctrl, struct error *error)
 	int rc = 0;
 
 	ctrl->outdated = false;
+	ctrl->withholds_notices = false;
 	if (!ctrl->is_subsystem) {
 		rc = discovery_open(&ctrl->association, ctrl->discovery->follows_changes, error);
 		if (!rc)
@@ -154,6 +155,13 @@ static int consult(struct discovery_ctrl *ctrl, struct error *error)
 		association_leave(&ctrl->association);
 	}
 	return ctrl->is_subsystem && !is_stopped(ctrl) ? use_as_subsystem(ctrl, error) : rc;
+}
+
+static void rest(struct discovery_ctrl *ctrl, uint64_t until)
+{
+	while (!is_stopped(ctrl) && !ctrl->outdated &&
+	       fiber_wait(association_changed(&ctrl->association), until))
+		continue;
 }
 
 /* Returns once the service has no more to tell, or has been given up. */
@@ -180,9 +188,7 @@ static void persevere(struct discovery_ctrl *ctrl)
 		if (!ctrl->discovery->follows_changes || now >= give_up_at)
 			break;
 		pause = runtime_backoff(runtime, pause);
-		while (!is_stopped(ctrl) && !ctrl->outdated &&
-		       fiber_wait(association_changed(&ctrl->association), now + pause))
-			continue;
+		rest(ctrl, now + pause);
 		began = loop_now(runtime->loop);
 	}
 }
@@ -198,12 +204,19 @@ static void end(struct discovery_ctrl *ctrl)
 static void run(void *argument)
 {
 	struct discovery_ctrl *ctrl = argument;
+	struct runtime *runtime = ctrl->discovery->runtime;
+	uint64_t pause = 0;
 
-	do
+	do {
 		persevere(ctrl);
-	while (ctrl->outdated && !is_stopped(ctrl));
+		/* A target that was only busy or starting up may take the timeout next time. */
+		if (ctrl->withholds_notices) {
+			pause = runtime_backoff(runtime, pause);
+			rest(ctrl, loop_now(runtime->loop) + pause);
+		}
+	} while ((ctrl->outdated || ctrl->withholds_notices) && !is_stopped(ctrl));
 	end(ctrl);
-	runtime_fiber_ended(ctrl->discovery->runtime);
+	runtime_fiber_ended(runtime);
 }
 
 void discovery_ctrl_reread(struct discovery_ctrl *ctrl)

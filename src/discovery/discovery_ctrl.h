@@ -21,12 +21,12 @@ struct discovery_ctrl {
 	unsigned depth; /* referrals that led here */
 	bool adds_subsystems;
 	bool running;
-	bool outdated;	    /* a reading is wanted, and has yet to begin */
-	bool had_notices;   /* at the latest reading */
-	bool is_subsystem;  /* its NQN has turned out to be an I/O subsystem's */
-	bool has_read;	    /* ever */
-	bool attempted;	    /* the latest reading has had an outcome */
-	struct error error; /* of the latest attempt */
+	bool outdated;		/* a reading is wanted, and has yet to begin */
+	bool withholds_notices; /* it has them, but has refused the keep-alive timeout */
+	bool is_subsystem;	/* its NQN has turned out to be an I/O subsystem's */
+	bool has_read;		/* ever */
+	bool attempted;		/* the latest reading has had an outcome */
+	struct error error;	/* of the latest attempt */
 };
 
 #define for_each_discovery_ctrl(ctrl, discovery) \

@@ -219,6 +219,24 @@ def test_discovery_that_refuses_a_keep_alive_timeout(product, new_port, port, st
     assert product.mount(service.address).file.exists()
 
 
+@pytest.mark.parametrize("refusals", [1, 3])
+def test_refusals_at_the_start_do_not_end_the_notices(product, new_port, port, refusals):
+    service = new_port(persistent_discovery=True, entries=[entry(port.address)])
+    left = list(range(refusals))
+
+    def refuse(command):
+        if command.fctype == wire.CONNECT and command.cdw[12] and left:
+            left.pop()
+            return command.complete(0x181)
+
+    service.on_command = refuse
+    mount = product.mount(service.address)
+    wait_for(lambda: any(c.is_admin(wire.ASYNC_EVENT) for c in service.commands), 5)
+    service.entries.append(entry(new_port().address))
+    service.notify(DISCOVERY_CHANGED)
+    wait_for(lambda: mount.states() == ["live", "live"], 5)
+
+
 def test_one_refusal_at_a_reconnect_does_not_end_the_notices(product, new_port, port):
     service = new_port(persistent_discovery=True, entries=[entry(port.address)])
     mount = product.mount(service.address)
