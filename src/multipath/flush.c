@@ -90,7 +90,6 @@ static void weigh(struct ns_flush *flush, const struct ns_command *command)
 	if (outcome == FLUSH_DOUBTFUL && command->only) {
 		ns_doubt(flush->ns, command->only);
 	} else if (outcome == FLUSH_LOST && command->only) {
-		ns_lose_to_flush(flush->ns, command->status);
 		flush->result = command->result;
 		flush->reports_loss = true;
 	} else if (!flush->result) {

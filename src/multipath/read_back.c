@@ -286,8 +286,6 @@ static int flush_through(struct attempt *attempt, unsigned path, bool *final)
 	send_check(attempt, &attempt->checks[0], path);
 	await_all(attempt);
 	outcome = flush_outcome(command->result, command->status, &command->tries);
-	if (outcome == FLUSH_LOST)
-		ns_lose_to_flush(attempt->ns, command->status);
 	*final = outcome == FLUSH_LOST || outcome == FLUSH_FAILED;
 	return outcome == FLUSH_DONE ? 0 : give_up_on(attempt, command);
 }

@@ -117,8 +117,8 @@ static void after_failure(struct ns_command *command, enum outcome outcome)
 		command->io_queue->lost_writes = true;
 		ghost_note(&command->ghost, command->path);
 	}
-	/* A Flush that was sent with no write to cover may have met one on its way. */
-	if (command->opcode == OP_FLUSH && !command->only &&
+	/* Even a Flush that was sent with no write to cover may have met one on its way. */
+	if (command->opcode == OP_FLUSH &&
 	    flush_outcome(-EIO, command->status, &command->tries) == FLUSH_LOST)
 		ns_lose_to_flush(command->ns, command->status);
 	apply(command, remedy);
