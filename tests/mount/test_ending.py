@@ -10,7 +10,7 @@ import pytest
 
 from support import wire
 from support.controller import io
-from support.product import errno_of, in_background, is_mounted, sh, wait_for
+from support.product import NVMEFUSE, errno_of, in_background, is_mounted, sh, wait_for
 
 pytestmark = pytest.mark.threads
 
@@ -131,3 +131,16 @@ def test_an_old_daemon_leaves_a_newer_mount_alone(product, port):
     old.process.terminate()
     assert old.process.wait(20) == 0
     assert is_mounted(new.path) and new.file.exists()
+
+
+def test_umount_outwaits_a_passing_look_at_the_mount(product, port):
+    """O_PATH holds the mount as a stat() under way does, and opens no file of ours."""
+    mount = product.mount(port.target)
+    look = os.open(mount.file, os.O_PATH)
+    umount = product.spawn(NVMEFUSE, "umount", mount.path)
+    waits_in = Path(f"/proc/{umount.pid}/wchan")
+    while umount.poll() is None and "nanosleep" not in waits_in.read_text():
+        pass
+    os.close(look)
+    assert umount.wait() == 0
+    assert not is_mounted(mount.path)

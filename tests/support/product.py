@@ -94,7 +94,6 @@ class Mount:
             )
         self.listing = self.process.stdout.readline()
         assert self.listing, self.log()
-        self.started = time.monotonic()
         in_background(self.process.stdout.read)
 
     def log(self):
@@ -104,8 +103,6 @@ class Mount:
         return json.loads((self.path / ".status").read_text())
 
     def server_pid(self):
-        """Its death ends the mount until it has told the keeper, just after the listing."""
-        time.sleep(max(0, self.started + 0.2 - time.monotonic()))
         return self.status()["server_pid"]
 
     def children(self):

@@ -28,17 +28,22 @@ static int run(struct arguments *arguments)
 		status = mounting_start(arguments, &server, &listing);
 	if (status)
 		return status;
+	/* The keeper must know of us before the user does, by the listing or the parent's exit. */
+	if (!ready)
+		server_hear_signals(&server, false);
 	if (arguments->json)
 		json_print(listing);
 	else if (!own->for_mount8)
 		print_namespaces(listing);
 	json_object_put(listing);
 	fflush(stdout);
-	if (ready && server.keeper)
-		background_detach();
-	else if (ready)
-		background_ready(ready);
-	server_hear_signals(&server, false);
+	if (ready) {
+		if (server.keeper)
+			background_detach();
+		else
+			background_ready(ready);
+		server_hear_signals(&server, false);
+	}
 	server_wait(&server);
 	return server_end(&server, 0);
 }

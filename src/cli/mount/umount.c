@@ -101,7 +101,8 @@ static int await_closed_files(const struct mountpoint *mountpoint)
 	return -EBUSY;
 }
 
-/* Just after a crash, the mount can be busy for a moment with no file open. */
+/* Any stat() by path holds the mount for a moment, as the courier's do after a crash or a resize.
+ */
 static int unmount_patiently(const struct mountpoint *mountpoint, struct error *error)
 {
 	int rc = mountpoint_unmount(mountpoint, false, error);
