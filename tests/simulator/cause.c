@@ -33,7 +33,8 @@ struct troubles troubles_now(const struct disk *disk)
 {
 	return (struct troubles){
 		.final_errors = disk->history.final_errors,
-		.setbacks = disk->history.errors + network.hang_ups + faults.struck[FAULT_FLIP],
+		.setbacks = disk->history.errors + disk->history.absences + network.hang_ups +
+			    faults.struck[FAULT_FLIP],
 		.no_memory = faults.struck[FAULT_MEMORY],
 		.kills = faults.struck[FAULT_KILL],
 	};

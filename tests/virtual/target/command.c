@@ -36,8 +36,16 @@ static void note_error(const struct command *command)
 		history->final_errors++;
 }
 
+static void note_absence(uint32_t nsid)
+{
+	for (unsigned i = 0; i < remote.disk_count; i++)
+		remote.disks[i].history.absences += remote.disks[i].nsid == nsid;
+}
+
 void command_finish(struct command *command)
 {
+	if (command->is_io && !command->disk)
+		note_absence(le32toh(command->sqe.nsid));
 	if (command->fate.status && command->disk)
 		note_error(command);
 	if (command->queue && !is_routine(command))

@@ -46,6 +46,7 @@ struct disk {
 		uint64_t least_size;
 		uint64_t final_errors; /* statuses that a host need not try again after */
 		uint64_t errors;
+		uint64_t absences; /* I/O commands that found no disk under its NSID */
 	} history;
 };
 
