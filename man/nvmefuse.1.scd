@@ -570,7 +570,8 @@ a right one.
 *read*, *write*
 	Any offset and length. Without *--exclusive*, a write returns only when the
 	target has completed it. A transfer is short only at the end of the file; a
-	write beyond it gets ENOSPC. A partial block is read, changed and written
+	write beyond it gets ENOSPC. One that fails leaves its range undefined, even
+	in a truncated file. A partial block is read, changed and written
 	under a lock that covers this mount, but not other hosts.
 
 	To a distant TCP target, a large write may go as several commands, which
@@ -729,8 +730,7 @@ These carry over to the next server:
 
 These do not:
 
-- Before Linux 6.9, requests that were under way get ECONNABORTED. A write's range
-  is then undefined until it is written again, even in a truncated file. If it was
+- Before Linux 6.9, requests that were under way get ECONNABORTED. If a write was
   over unflushed data, the next *fsync* may fail too. If a request was an open or
   a close, the file may count as open until *umount --force*. Such a kernel needs
   /dev/fuse to be there; a mount that was only given a descriptor ends instead.

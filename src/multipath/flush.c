@@ -3,9 +3,6 @@
 #include "multipath/route.h"
 #include "multipath/unflushed.h"
 
-/* Of two Flushes at once, only one hears of a failed write-back. Its answer is due with ours. */
-#define RIVAL_WAIT SECOND
-
 struct path_flush {
 	struct ns_command command;
 	struct ns_flush *flush;
@@ -53,33 +50,42 @@ static void leave_to_read_back(struct ns_flush *flush)
 	loop_defer(flush->worker->loop, &flush->task);
 }
 
-static bool rivals_are_unanswered(struct ns_flush *flush)
+bool ns_flush_has_rivals(struct ns *ns, uint64_t *last_rival)
 {
-	struct ns_flushes *flushes = &flush->ns->flushes;
+	struct ns_flushes *flushes = &ns->flushes;
 	bool unanswered;
 
 	pthread_mutex_lock(&flushes->mutex);
-	if (!flush->last_rival)
-		flush->last_rival = flushes->sent;
+	if (!*last_rival)
+		*last_rival = flushes->sent;
 	unanswered = !list_empty(&flushes->unanswered) &&
 		     container_of(flushes->unanswered.next, struct path_flush, link)->number <=
-			     flush->last_rival;
+			     *last_rival;
 	flushes->is_awaited |= unanswered;
 	pthread_mutex_unlock(&flushes->mutex);
 	return unanswered;
+}
+
+static void settle(struct ns_flush *flush)
+{
+	if (write_log_flushed(&flush->ns->log, &flush->snapshot.moment))
+		finish(flush, 0);
+	else
+		leave_to_read_back(flush);
 }
 
 static void conclude(struct loop_task *task)
 {
 	struct ns_flush *flush = container_of(task, struct ns_flush, task);
 
-	if (!flush->result && loop_now(flush->worker->loop) < flush->rivals_until &&
-	    rivals_are_unanswered(flush))
-		worker_park(flush->worker, task, flush->rivals_until);
-	else if (flush->result || write_log_flushed(&flush->ns->log, &flush->snapshot.moment))
+	if (flush->result)
 		finish(flush, flush->result);
+	else if (!ns_flush_has_rivals(flush->ns, &flush->last_rival))
+		settle(flush);
+	else if (flush->cancelled && *flush->cancelled)
+		finish(flush, -EINTR);
 	else
-		leave_to_read_back(flush);
+		worker_park(flush->worker, task, NEVER);
 }
 
 static void weigh(struct ns_flush *flush, const struct ns_command *command)
@@ -113,7 +119,6 @@ static void on_path_flushed(struct ns_command *command)
 	if (is_awaited)
 		runtime_kick(flush->worker->runtime);
 	pool_put(&flush->worker->pool, sent, sizeof(*sent));
-	flush->rivals_until = loop_now(flush->worker->loop) + RIVAL_WAIT;
 	if (--flush->in_flight == 0)
 		conclude(&flush->task);
 }

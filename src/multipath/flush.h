@@ -20,7 +20,6 @@ struct ns_flush {
 	struct log_snapshot snapshot;
 	unsigned in_flight;
 	uint64_t last_rival; /* of the commands that were sent before ours had its answer */
-	uint64_t rivals_until;
 	uint64_t read_back_failures;
 	struct loop_task task;
 };
@@ -30,3 +29,10 @@ void ns_flush_init(struct ns *ns);
 
 /* On the worker's thread, as is done(), which never runs inside this call. */
 void ns_flush(struct worker *worker, struct ns_flush *flush);
+
+/*
+ * Of two Flushes at once, only one hears of a failed write-back. So a success counts only once
+ * those that were sent before it came have their answers, each of which kicks the workers.
+ * *@last_rival is 0 at the first call.
+ */
+bool ns_flush_has_rivals(struct ns *ns, uint64_t *last_rival);

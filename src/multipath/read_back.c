@@ -7,6 +7,7 @@
 
 #include <stdlib.h>
 
+#include "multipath/flush.h"
 #include "multipath/route.h"
 #include "multipath/unflushed.h"
 #include "unflushed/suspects.h"
@@ -324,6 +325,7 @@ static int await_paths(struct attempt *attempt, bool thorough, uint64_t *usable)
 static int try_through(struct attempt *attempt, uint64_t others, bool *final)
 {
 	struct write_log *log = &attempt->ns->log;
+	uint64_t last_rival = 0;
 	uint64_t paths;
 	int rc;
 
@@ -341,6 +343,8 @@ static int try_through(struct attempt *attempt, uint64_t others, bool *final)
 		if (!rc)
 			rc = flush_through(attempt, (unsigned)index, final);
 	}
+	while (!rc && ns_flush_has_rivals(attempt->ns, &last_rival))
+		fiber_wait(&attempt->worker->kicked, NEVER);
 	if (!rc && !write_log_end_read_back(log, &attempt->snapshot.moment, paths))
 		return -EIO;
 	return rc;

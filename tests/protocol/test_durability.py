@@ -79,9 +79,10 @@ def test_an_fsync_does_not_rely_on_one_that_is_under_way(product, new_cached, me
     os.pwrite(fd, A, 0)
     holder = writer_among(ports)
     held = hold_a_flush(product, mount, holder)
-    os.fsync(fd)
-    assert medium.startswith(A)
+    syncing = in_background(os.fsync, fd)
+    wait_for(lambda: medium.startswith(A))
     held.complete()
+    syncing.result()
 
 
 def test_a_loss_fails_each_open_handle_once_and_is_named(mount, cached, medium):
@@ -482,3 +483,29 @@ def test_a_loss_that_is_written_again_in_one_large_write(mount, cached):
     os.pwrite(fd, A * 768, 0)
     os.fsync(fd)
     assert lost_ranges(mount) == []
+
+
+@pytest.mark.parametrize("by_read_back", [False, True])
+def test_a_flush_that_overtakes_a_failing_one_is_no_success(product, subsystem, by_read_back):
+    """A target that stores into a file tells only the first Flush of a failed write-back."""
+    medium = bytearray(subsystem.data)
+    failing, other = (product.keep(Cached(subsystem, medium)) for _ in range(2))
+    mount = product.mount(failing.target, other.target, "-i1", *QUICK)
+    wait_for(lambda: mount.states() == ["live", "live"])
+    fd = mount.open()
+    os.pwrite(fd, A, 0)
+    os.pwrite(fd, B, 4096)
+    failing.once(io(wire.FLUSH), lambda command: None)
+    first = product.spawn("sync", mount.file)
+    [held] = wait_for(lambda: failing.seen(wire.FLUSH))
+    first.kill()
+    first.wait()
+    failing.dirty.clear()
+    if by_read_back:
+        other.cut()
+        wait_for(lambda: len(failing.seen(wire.FLUSH)) > 1)
+    second = in_background(errno_of, os.fsync, fd)
+    time.sleep(1.2)
+    held.complete(0x280)
+    assert second.result() == errno.EIO and not medium.startswith(A + B)
+    mount.umount(status=1)
