@@ -100,6 +100,7 @@ static int follow_log(struct discovery_ctrl *ctrl, struct error *error)
 		mark_attempted(ctrl);
 		if (!association->keep_alive)
 			break;
+		ctrl->notices_pause = 0;
 		if (association->misses_notices)
 			again_at = loop_now(fiber_loop()) +
 				   ctrl->discovery->runtime->options.reconnect_delay;
@@ -201,22 +202,32 @@ static void end(struct discovery_ctrl *ctrl)
 	mark_attempted(ctrl);
 }
 
+/* A target that was only busy or starting up may take the keep-alive timeout next time. */
+static bool asks_again_for_notices(struct discovery_ctrl *ctrl)
+{
+	const struct runtime *runtime = ctrl->discovery->runtime;
+	uint64_t now = loop_now(runtime->loop);
+
+	if (!ctrl->withholds_notices)
+		return false;
+	if (!ctrl->notices_pause)
+		ctrl->notices_wanted_until = time_after(now, runtime->options.ctrl_loss);
+	if (now > ctrl->notices_wanted_until)
+		return false;
+	ctrl->notices_pause = runtime_backoff(runtime, ctrl->notices_pause);
+	rest(ctrl, now + ctrl->notices_pause);
+	return true;
+}
+
 static void run(void *argument)
 {
 	struct discovery_ctrl *ctrl = argument;
-	struct runtime *runtime = ctrl->discovery->runtime;
-	uint64_t pause = 0;
 
-	do {
+	do
 		persevere(ctrl);
-		/* A target that was only busy or starting up may take the timeout next time. */
-		if (ctrl->withholds_notices) {
-			pause = runtime_backoff(runtime, pause);
-			rest(ctrl, loop_now(runtime->loop) + pause);
-		}
-	} while ((ctrl->outdated || ctrl->withholds_notices) && !is_stopped(ctrl));
+	while ((ctrl->outdated || asks_again_for_notices(ctrl)) && !is_stopped(ctrl));
 	end(ctrl);
-	runtime_fiber_ended(runtime);
+	runtime_fiber_ended(ctrl->discovery->runtime);
 }
 
 void discovery_ctrl_reread(struct discovery_ctrl *ctrl)

@@ -27,6 +27,10 @@ struct discovery_ctrl {
 	bool has_read;		/* ever */
 	bool attempted;		/* the latest reading has had an outcome */
 	struct error error;	/* of the latest attempt */
+
+	/* While it withholds its notices. */
+	uint64_t notices_pause;
+	uint64_t notices_wanted_until;
 };
 
 #define for_each_discovery_ctrl(ctrl, discovery) \

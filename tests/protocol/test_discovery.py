@@ -1,6 +1,7 @@
 import json
 import os
 import random
+import time
 
 import pytest
 
@@ -235,6 +236,21 @@ def test_refusals_at_the_start_do_not_end_the_notices(product, new_port, port, r
     service.entries.append(entry(new_port().address))
     service.notify(DISCOVERY_CHANGED)
     wait_for(lambda: mount.states() == ["live", "live"], 5)
+
+
+def test_notices_that_are_always_refused_are_given_up(product, new_port, port):
+    service = new_port(persistent_discovery=True, entries=[entry(port.address)])
+    service.on_command = lambda command: (
+        command.fctype == wire.CONNECT and command.cdw[12] and command.complete(0x181)
+    )
+    product.mount(service.address, "--reconnect-delay=0.05", "--ctrl-loss-tmo=0.1")
+
+    def is_left_alone():
+        before = service.accepted
+        time.sleep(0.4)
+        return service.accepted == before
+
+    wait_for(is_left_alone, 10)
 
 
 def test_one_refusal_at_a_reconnect_does_not_end_the_notices(product, new_port, port):
