@@ -133,14 +133,34 @@ def test_an_old_daemon_leaves_a_newer_mount_alone(product, port):
     assert is_mounted(new.path) and new.file.exists()
 
 
-def test_umount_outwaits_a_passing_look_at_the_mount(product, port):
+def start_umount_of_held_mount(product, mount):
     """O_PATH holds the mount as a stat() under way does, and opens no file of ours."""
-    mount = product.mount(port.target)
     look = os.open(mount.file, os.O_PATH)
     umount = product.spawn(NVMEFUSE, "umount", mount.path)
     waits_in = Path(f"/proc/{umount.pid}/wchan")
     while umount.poll() is None and "nanosleep" not in waits_in.read_text():
         pass
+    return umount, look
+
+
+def test_umount_outwaits_a_passing_look_at_the_mount(product, port):
+    mount = product.mount(port.target)
+    umount, look = start_umount_of_held_mount(product, mount)
     os.close(look)
     assert umount.wait() == 0
     assert not is_mounted(mount.path)
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="mounting a tmpfs needs root")
+def test_a_waiting_umount_spares_what_is_beneath(product, port):
+    beneath = product.mountpoint()
+    sh("mount", "-t", "tmpfs", "none", beneath)
+    mount = product.mount(port.target, at=beneath)
+    umount, look = start_umount_of_held_mount(product, mount)
+    umount.send_signal(signal.SIGSTOP)
+    mount.process.terminate()
+    assert mount.process.wait() == 0
+    umount.send_signal(signal.SIGCONT)
+    umount.wait()
+    os.close(look)
+    sh("umount", beneath)

@@ -101,28 +101,28 @@ static int await_closed_files(const struct mountpoint *mountpoint)
 	return -EBUSY;
 }
 
-/* Any stat() by path holds the mount for a moment, as the courier's do after a crash or a resize.
- */
-static int unmount_patiently(const struct mountpoint *mountpoint, struct error *error)
-{
-	int rc = mountpoint_unmount(mountpoint, false, error);
-
-	for (uint64_t waited = 0; rc == -EBUSY && waited < RELEASE_WAIT; waited += ASKING_PAUSE) {
-		usleep(ASKING_PAUSE / 1000);
-		rc = mountpoint_unmount(mountpoint, false, error);
-	}
-	return rc;
-}
-
 static int end_in_order(const struct mountpoint *mountpoint, int fd)
 {
-	int rc = await_closed_files(mountpoint);
 	char end = CONTROL_END;
+	struct mountpoint now;
 	struct error error;
+	int rc;
 
-	if (rc == -EBUSY ? mountpoint_busy(mountpoint, &error)
-			 : unmount_patiently(mountpoint, &error))
-		return fail(&error);
+	/* Any stat() by path holds the mount for a moment, as the courier's do after a crash. */
+	for (uint64_t waited = 0;; waited += ASKING_PAUSE) {
+		rc = await_closed_files(mountpoint);
+		if (rc == -EBUSY) {
+			mountpoint_busy(mountpoint, &error);
+			return fail(&error);
+		}
+		/* If it has ended meanwhile, the path leads to whatever was beneath it. */
+		if (!mountpoint_is_still(mountpoint, &now) ||
+		    !mountpoint_unmount(mountpoint, false, &error))
+			break;
+		if (error.code != -EBUSY || waited >= RELEASE_WAIT)
+			return fail(&error);
+		usleep(ASKING_PAUSE / 1000);
+	}
 	/* The kernel tells the process nothing while the file system is mounted anywhere else. */
 	if (!rc)
 		send(fd, &end, 1, MSG_NOSIGNAL);
