@@ -40,6 +40,12 @@ struct troubles troubles_now(const struct disk *disk)
 	};
 }
 
+/* Discovery gives an address, which a fault can keep the host from knowing for a name's. */
+static bool may_have_twin_paths(void)
+{
+	return faults.total && (plan.follows_discovery || plan.options.persistent);
+}
+
 bool error_has_cause(const struct disk *disk, const struct troubles *before, uint64_t end,
 		     int error)
 {
@@ -57,7 +63,8 @@ bool error_has_cause(const struct disk *disk, const struct troubles *before, uin
 		return may_be_gone;
 	case ESTALE:
 		/* Nothing shows that two paths to such a disk's port lead to the same disk. */
-		return may_be_gone || (disk->is_private && disk->is_anonymous && faults.total);
+		return may_be_gone ||
+		       (disk->is_private && disk->is_anonymous && may_have_twin_paths());
 	case EROFS:
 		return history->was_protected || plan.options.read_only;
 	case ENOSPC:

@@ -131,6 +131,15 @@ static int take_over(struct mount *mount, int reached, struct error *error)
 	return reached < 0 ? host_resume(mount->host, targets, count, error) : 0;
 }
 
+static bool may_find_controller_busy(void)
+{
+	for (unsigned i = 0; i < remote.port_count; i++) {
+		if (remote.ports[i].traits.is_static && remote.ports[i].traits.ignores_hang_ups)
+			return true;
+	}
+	return false;
+}
+
 static void follow(struct mount *mount, int reached)
 {
 	for (; mount->state_at_death; reached = -1) {
@@ -141,7 +150,7 @@ static void follow(struct mount *mount, int reached)
 		if (!take_over(mount, reached, &error) || mount->state_at_death)
 			continue;
 		journal_message("it cannot take over", error.text);
-		if (error.code == -EBUSY)
+		if (error.code == -EBUSY && may_find_controller_busy())
 			cause_note_busy_controller();
 		else if (error.code == -EBADMSG || !faults.total)
 			virtual_abort("a successor fails: %s", error.text);
