@@ -61,12 +61,12 @@ layers = [
   ['src/block', ['multipath'], []],
   ['src/exclusive', ['block'], []],
   ['src/host', ['exclusive', 'discovery'], []],
-  ['src/api', ['host'], []],
+  ['src/api', ['host', 'config'], []],
   ['fuse', ['host'], [dependency('fuse3', version: '>= 3.14')]],
   ['src/partitions', ['host'], [dependency('blkid', version: '>= 2.30')]],
   ['src/report', ['partitions'], [json_c]],
   ['src/daemon', ['fuse', 'report'], [dependency('mount')]],
-  ['src/cli', ['api', 'config', 'daemon'], []],
+  ['src/cli', ['api', 'daemon'], []],
 ]
 
 sources = {}

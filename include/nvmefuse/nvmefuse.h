@@ -43,6 +43,12 @@ int nvmefuse_set_option(struct nvmefuse_host *host, const char *name, const char
 /* Before connecting, once for each TARGET. */
 int nvmefuse_add_target(struct nvmefuse_host *host, const char *target);
 
+/*
+ * In place of targets, and after the options: those of nvme-cli's configuration files, which are
+ * read now. @config_json is a file to take for the usual config.json, "none", or NULL.
+ */
+int nvmefuse_add_configuration(struct nvmefuse_host *host, const char *config_json);
+
 /* More may be added, so ignore those that you do not know. */
 enum nvmefuse_event {
 	NVMEFUSE_EVENT_ADDED = 1,
@@ -60,6 +66,19 @@ typedef void nvmefuse_log_fn(void *context, int priority, const char *message);
 void nvmefuse_on_event(struct nvmefuse_host *host, nvmefuse_event_fn *callback, void *context);
 void nvmefuse_on_log(struct nvmefuse_host *host, nvmefuse_log_fn *callback, void *context);
 
+/*
+ * Before connecting. A call that waits for I/O asks this every second, on its own thread. After an
+ * answer other than 0 it stops waiting for a path, and fails with -EINTR.
+ */
+typedef int nvmefuse_give_up_fn(void *context);
+void nvmefuse_on_wait(struct nvmefuse_host *host, nvmefuse_give_up_fn *callback, void *context);
+
+/*
+ * Optional, after the options and targets: reads the host's identity and the default keys now, for
+ * a program that will fork or change its user before it connects. It starts no thread.
+ */
+int nvmefuse_prepare(struct nvmefuse_host *host);
+
 /* Succeeds if any path does. Lost paths are connected again until the host is closed. */
 int nvmefuse_connect(struct nvmefuse_host *host);
 
@@ -76,6 +95,25 @@ const char *nvmefuse_subnqn(const struct nvmefuse_namespace *ns);
 uint32_t nvmefuse_nsid(const struct nvmefuse_namespace *ns);
 uint64_t nvmefuse_size(const struct nvmefuse_namespace *ns);
 uint32_t nvmefuse_block_size(const struct nvmefuse_namespace *ns);
+
+#define NVMEFUSE_NAME_SIZE 1088
+
+/*
+ * Its names in a mount: number 0 is the file's, such as "nvme0n1", and the others are the links',
+ * such as "by-id/uuid.UUID". -ENOENT after the last.
+ */
+int nvmefuse_name(const struct nvmefuse_namespace *ns, unsigned number,
+		  char name[NVMEFUSE_NAME_SIZE]);
+
+#define NVMEFUSE_TRAIT_READ_ONLY 1U
+#define NVMEFUSE_TRAIT_DEALLOCATES \
+	2U /* NVMEFUSE_DEALLOCATE gives space back, and sends no data \
+	    */
+
+unsigned nvmefuse_traits(const struct nvmefuse_namespace *ns);
+
+/* How often acknowledged writes have been lost. A flush tells only one caller of each time. */
+uint64_t nvmefuse_losses(const struct nvmefuse_namespace *ns);
 
 #define NVMEFUSE_DURABLE 1U    /* on the medium before it completes */
 #define NVMEFUSE_DEALLOCATE 2U /* zeros may give their space back */

@@ -1,29 +1,19 @@
-/* The public API's hosts and namespaces. */
+/* The public API's hosts. */
 #include <stdlib.h>
 
 #include "api/api.h"
+#include "trace/trace.h"
 
 __thread struct error api_error;
-
-struct nvmefuse_host {
-	struct options options;
-	struct target *targets;
-	size_t target_count;
-	struct host *host;
-	bool closed;
-
-	nvmefuse_event_fn *on_event;
-	void *event_context;
-	nvmefuse_log_fn *on_log;
-	void *log_context;
-};
 
 struct nvmefuse_host *nvmefuse_new(void)
 {
 	struct nvmefuse_host *host = calloc(1, sizeof(*host));
 
-	if (host)
-		options_init(&host->options);
+	if (!host)
+		return NULL;
+	options_init(&host->options);
+	setup_init(&host->setup);
 	return host;
 }
 
@@ -34,50 +24,13 @@ void nvmefuse_free(struct nvmefuse_host *host)
 	nvmefuse_close(host);
 	if (host->host)
 		host_destroy(host->host);
-	free(host->targets);
-	keyring_clear(&host->options.security.keys);
+	api_clear_settings(host);
 	free(host);
 }
 
 const char *nvmefuse_error(void)
 {
 	return api_error.text;
-}
-
-static int check_unconnected(const struct nvmefuse_host *host)
-{
-	return host->host ? error_set(&api_error, -EISCONN, "the host has already been connected")
-			  : 0;
-}
-
-int nvmefuse_set_option(struct nvmefuse_host *host, const char *name, const char *value)
-{
-	const struct option_spec *option = option_find(host_options, name);
-	int rc = check_unconnected(host);
-
-	if (rc)
-		return rc;
-	if (!option)
-		return error_set(&api_error, -EINVAL, "there is no option \"%s\"",
-				 text_escape(name).string);
-	return option_apply(option, &host->options, value, &api_error);
-}
-
-int nvmefuse_add_target(struct nvmefuse_host *host, const char *target)
-{
-	struct target *grown;
-	int rc = check_unconnected(host);
-
-	if (rc)
-		return rc;
-	grown = reallocarray(host->targets, host->target_count + 1, sizeof(*grown));
-	if (!grown)
-		return error_no_memory(&api_error);
-	host->targets = grown;
-	rc = target_parse(target, &grown[host->target_count], &api_error);
-	if (!rc)
-		host->target_count++;
-	return rc;
 }
 
 void nvmefuse_on_event(struct nvmefuse_host *host, nvmefuse_event_fn *callback, void *context)
@@ -90,6 +43,12 @@ void nvmefuse_on_log(struct nvmefuse_host *host, nvmefuse_log_fn *callback, void
 {
 	host->on_log = callback;
 	host->log_context = context;
+}
+
+void nvmefuse_on_wait(struct nvmefuse_host *host, nvmefuse_give_up_fn *callback, void *context)
+{
+	host->on_wait = callback;
+	host->wait_context = context;
 }
 
 static int pass_event(void *context, struct ns *ns, enum ns_event event)
@@ -105,23 +64,33 @@ static int pass_event(void *context, struct ns *ns, enum ns_event event)
 	return 0;
 }
 
-int nvmefuse_connect(struct nvmefuse_host *host)
+/* Once no connection is left. Returns @rc, or else any failure to write the trace. */
+static int end_trace(struct nvmefuse_host *host, int rc)
+{
+	struct trace *trace = host->options.connection.trace;
+	struct error error;
+
+	host->options.connection.trace = NULL;
+	if (!trace || !trace_close(trace, &error) || rc)
+		return rc;
+	api_error = error;
+	return error.code;
+}
+
+static int connect_to(struct nvmefuse_host *host, const struct target *targets, size_t count)
 {
 	struct host_setup setup = { .world = &real_world,
 				    .options = &host->options,
 				    .follows_changes = true,
+				    .owner = host,
 				    .logger = host->on_log,
 				    .logger_context = host->log_context };
 	struct error ignored;
-	int rc = check_unconnected(host);
+	int rc = host_create(&setup, &host->host, &api_error);
 
-	if (!rc && !host->target_count)
-		rc = error_set(&api_error, -EINVAL, "no target has been added");
-	if (!rc)
-		rc = host_create(&setup, &host->host, &api_error);
 	if (rc)
 		return rc;
-	rc = host_connect(host->host, host->targets, host->target_count, &api_error);
+	rc = host_connect(host->host, targets, count, &api_error);
 	if (rc) {
 		host_close(host->host, 0, &ignored);
 		host_destroy(host->host);
@@ -132,12 +101,32 @@ int nvmefuse_connect(struct nvmefuse_host *host)
 	return rc;
 }
 
+int nvmefuse_connect(struct nvmefuse_host *host)
+{
+	struct target *targets;
+	size_t count;
+	int rc = api_check_unconnected(host);
+
+	if (!rc)
+		rc = api_targets(host, &targets, &count);
+	if (rc)
+		return rc;
+	if (host->trace_file)
+		rc = trace_open(host->trace_file, &host->options.connection.trace, &api_error);
+	list_for_each(entry, &host->setup.entries, struct setup_entry, link)
+		entry->options.connection.trace = host->options.connection.trace;
+	if (!rc)
+		rc = connect_to(host, targets, count);
+	free(targets);
+	return rc ? end_trace(host, rc) : 0;
+}
+
 int nvmefuse_close(struct nvmefuse_host *host)
 {
 	if (!host->host || host->closed)
 		return 0;
 	host->closed = true;
-	return host_close(host->host, host->options.io_timeout, &api_error);
+	return end_trace(host, host_close(host->host, host->options.io_timeout, &api_error));
 }
 
 struct listing {
@@ -162,24 +151,4 @@ size_t nvmefuse_list(struct nvmefuse_host *host, struct nvmefuse_namespace **lis
 	if (host->host)
 		host_list(host->host, add_to_listing, &listing);
 	return listing.count;
-}
-
-const char *nvmefuse_subnqn(const struct nvmefuse_namespace *ns)
-{
-	return host_ns_facts(from_public(ns)).escaped_subnqn;
-}
-
-uint32_t nvmefuse_nsid(const struct nvmefuse_namespace *ns)
-{
-	return host_ns_facts(from_public(ns)).nsid;
-}
-
-uint64_t nvmefuse_size(const struct nvmefuse_namespace *ns)
-{
-	return host_ns_size(from_public(ns));
-}
-
-uint32_t nvmefuse_block_size(const struct nvmefuse_namespace *ns)
-{
-	return host_ns_facts(from_public(ns)).identity->block_size;
 }

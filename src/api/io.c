@@ -3,6 +3,7 @@
 
 #include "api/api.h"
 #include "host/admin.h"
+#include "util/thread.h"
 
 struct call {
 	struct block_request block;
@@ -13,6 +14,7 @@ struct call {
 };
 
 struct waiting {
+	struct call call;
 	sem_t ended;
 	int result;
 };
@@ -25,21 +27,21 @@ static void on_done(struct block_request *block, int result)
 	free(call);
 }
 
+static void on_wait_done(struct block_request *block, int result)
+{
+	struct waiting *waiting = container_of(block, struct waiting, call.block);
+
+	waiting->result = host_result_with_losses(block, result, NULL);
+	sem_post(&waiting->ended);
+}
+
 static void on_arrival(struct loop_task *task)
 {
 	struct call *call = container_of(task, struct call, task);
 	int rc = host_submit(call->worker, &call->block);
 
 	if (rc)
-		on_done(&call->block, rc);
-}
-
-static void end_waiting(void *context, int result)
-{
-	struct waiting *waiting = context;
-
-	waiting->result = result;
-	sem_post(&waiting->ended);
+		call->block.done(&call->block, rc);
 }
 
 /* A thread keeps to one worker, so its requests start in its own order. */
@@ -53,28 +55,59 @@ static struct worker *worker_for_thread(struct host *host)
 	return host_worker(host, number % host_worker_count(host));
 }
 
+static void post(struct call *call)
+{
+	call->worker = worker_for_thread(host_ns_facts(call->block.ns).host);
+	call->task.run = on_arrival;
+	loop_post(worker_loop(call->worker), &call->task);
+}
+
 static int start(const struct block_request *block, nvmefuse_done_fn *done, void *context)
 {
 	struct call *call = malloc(sizeof(*call));
 
 	if (!call)
 		return error_no_memory(&api_error);
-	*call = (struct call){ .block = *block,
-			       .worker = worker_for_thread(host_ns_facts(block->ns).host),
-			       .task.run = on_arrival,
-			       .done = done,
-			       .context = context };
+	*call = (struct call){ .block = *block, .done = done, .context = context };
 	call->block.done = on_done;
-	loop_post(worker_loop(call->worker), &call->task);
+	post(call);
 	return 0;
+}
+
+/* Returns false, having cancelled the call, once its program gives up. */
+static bool wait_while_wanted(struct waiting *waiting, const struct nvmefuse_host *owner)
+{
+	while (!semaphore_wait_for(&waiting->ended, SECOND)) {
+		if (owner->on_wait(owner->wait_context)) {
+			waiting->call.block.cancelled = true;
+			host_kick(owner->host);
+			return false;
+		}
+	}
+	return true;
+}
+
+static int run(const struct block_request *block)
+{
+	struct ns_facts facts = host_ns_facts(block->ns);
+	const struct nvmefuse_host *owner = facts.owner;
+	struct waiting waiting = { .call.block = *block };
+
+	waiting.call.block.done = on_wait_done;
+	sem_init(&waiting.ended, 0, 0);
+	post(&waiting.call);
+	if (!owner || !owner->on_wait || !wait_while_wanted(&waiting, owner))
+		loop_world(host_loop(facts.host))->wait(&waiting.ended);
+	if (waiting.result)
+		error_format(&api_error, waiting.result, "I/O on %s failed: %s",
+			     host_ns_name(block->ns).string, strerror(-waiting.result));
+	return waiting.result;
 }
 
 static int submit(struct block_request *block, unsigned flags, nvmefuse_done_fn *done,
 		  void *context)
 {
 	struct host *host = host_ns_facts(block->ns).host;
-	struct waiting waiting;
-	int rc;
 
 	if (flags & ~(NVMEFUSE_DURABLE | NVMEFUSE_DEALLOCATE))
 		return error_set(&api_error, -EINVAL, "unknown flags %#x", flags);
@@ -82,17 +115,7 @@ static int submit(struct block_request *block, unsigned flags, nvmefuse_done_fn 
 		return error_set(&api_error, -ESHUTDOWN, "the host has been closed");
 	block->durable = flags & NVMEFUSE_DURABLE;
 	block->deallocate = flags & NVMEFUSE_DEALLOCATE;
-	if (done)
-		return start(block, done, context);
-	sem_init(&waiting.ended, 0, 0);
-	rc = start(block, end_waiting, &waiting);
-	if (rc)
-		return rc;
-	loop_world(host_loop(host))->wait(&waiting.ended);
-	if (waiting.result)
-		error_format(&api_error, waiting.result, "I/O on %s failed: %s",
-			     host_ns_name(block->ns).string, strerror(-waiting.result));
-	return waiting.result;
+	return done ? start(block, done, context) : run(block);
 }
 
 int nvmefuse_read(struct nvmefuse_namespace *ns, void *data, size_t length, uint64_t offset,

@@ -2,5 +2,7 @@ sources += {
   'api': files(
     'host.c',
     'io.c',
+    'namespace.c',
+    'settings.c',
   ),
 }

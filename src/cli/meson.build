@@ -3,7 +3,6 @@ sources += {
     'arguments.c',
     'bench.c',
     'command.c',
-    'configured.c',
     'copy/change.c',
     'copy/copy.c',
     'copy/destination.c',

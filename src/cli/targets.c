@@ -2,7 +2,8 @@
 
 #include <stdlib.h>
 
-#include "cli/configured.h"
+#include "cli/process.h"
+#include "report/log.h"
 
 int parse_target(const struct arguments *arguments, const char *text, struct target *target)
 {
@@ -17,20 +18,26 @@ int parse_target(const struct arguments *arguments, const char *text, struct tar
 		       : 0;
 }
 
+static void warn(void *context, const char *message)
+{
+	log_from_host(context, LOG_WARNING, message);
+}
+
 static int copy_configured(struct arguments *arguments, struct target **targets, size_t *count)
 {
-	int status = arguments->setup.count ? 0 : load_configured(arguments);
+	struct setup *setup = &arguments->setup;
+	struct error error;
 
-	if (status)
-		return status;
-	*targets = calloc(arguments->setup.count, sizeof(**targets));
-	if (!*targets)
-		return usage_error(arguments->command, "there are too many TARGETs");
-	list_for_each(entry, &arguments->setup.entries, struct setup_entry, link) {
-		entry->options.entry = (unsigned)*count + 1;
-		(*targets)[(*count)++] = entry->target;
+	setup->base = &arguments->host;
+	setup->warn = warn;
+	setup->on_secrets = process_hide_secrets;
+	if (!setup->count && setup_load(setup, arguments->config_file, &error)) {
+		fail(&error);
+		return error.code == SETUP_HAS_NO_TARGET ? EXIT_USAGE : EXIT_FAILURE;
 	}
-	return 0;
+	*targets = setup_targets(setup);
+	*count = setup->count;
+	return *targets ? 0 : fail_for_memory();
 }
 
 int parse_targets(struct arguments *arguments, int operand_count, struct target **targets,

@@ -1,37 +1,42 @@
-#include "cli/configured.h"
-
+/* Without a TARGET: finding and reading the files that 'nvme connect-all' would. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
-#include "cli/process.h"
+#include "config/setup.h"
 #include "options/identity.h"
 #include "options/security.h"
-#include "report/log.h"
 #include "util/text_file.h"
 
-/* Entries point at these. */
-static char json_path[PATH_MAX + 16];
-static char conf_path[PATH_MAX + 16];
-
-static bool look_in(const char *directory)
+static bool look_in(struct setup *setup, const char *directory)
 {
-	snprintf(json_path, sizeof(json_path), "%s/config.json", directory);
-	snprintf(conf_path, sizeof(conf_path), "%s/discovery.conf", directory);
-	return text_file_exists(json_path) || text_file_exists(conf_path);
+	snprintf(setup->json_path, sizeof(setup->json_path), "%s/config.json", directory);
+	snprintf(setup->conf_path, sizeof(setup->conf_path), "%s/discovery.conf", directory);
+	return text_file_exists(setup->json_path) || text_file_exists(setup->conf_path);
 }
 
-static void warn(const char *message)
+static void note_secrets(const struct setup *setup)
 {
-	log_line(LOG_WARNING, "%s", message);
+	if (setup->on_secrets)
+		setup->on_secrets();
+}
+
+static void warn_if_exposed(const struct setup *setup, const char *path)
+{
+	struct stat attributes;
+	struct error message;
+
+	if (stat(path, &attributes) < 0 || !(attributes.st_mode & (S_IRGRP | S_IROTH)))
+		return;
+	error_format(&message, -EACCES, "others can read the keys in %.900s; use chmod 600",
+		     text_escape(path).string);
+	setup->warn(setup->context, message.text);
 }
 
 static int read_file(struct setup *setup, const char *path,
 		     int (*parse)(struct setup *, const char *, char *, struct error *),
 		     struct error *error)
 {
-	struct stat attributes;
 	size_t length;
 	char *text;
 	int rc = text_file_read(path, &text, error);
@@ -39,10 +44,8 @@ static int read_file(struct setup *setup, const char *path,
 	if (rc)
 		return rc;
 	if (looks_like_key(text)) {
-		process_hide_secrets();
-		if (stat(path, &attributes) == 0 && (attributes.st_mode & (S_IRGRP | S_IROTH)))
-			log_line(LOG_WARNING, "others can read the keys in %s; use chmod 600",
-				 text_escape(path).string);
+		note_secrets(setup);
+		warn_if_exposed(setup, path);
 	}
 	length = strlen(text);
 	rc = parse(setup, path, text, error);
@@ -68,7 +71,7 @@ static int complete_entries(struct setup *setup, struct error *error)
 		if (rc || setup_place_error(setup, security_prepare(&entry->options, error), error))
 			return error->code;
 		if (entry->options.security.keys.first)
-			process_hide_secrets();
+			note_secrets(setup);
 		if (*exposed)
 			strcpy(base->security.keys.exposed_file, exposed);
 	}
@@ -81,46 +84,52 @@ static int complete_entries(struct setup *setup, struct error *error)
 	return 0;
 }
 
-static int none_usable(void)
+static int none_found(const struct setup *setup, const char *read_json, struct error *error)
 {
-	log_line(LOG_ERR, "the configuration names no target that we can use; correct it");
-	return EXIT_FAILURE;
+	bool has_conf = text_file_exists(setup->conf_path);
+
+	if (setup->skipped_flaw)
+		return error_set(error, -EINVAL,
+				 "the configuration names no target that we can use; correct it");
+	if (read_json || has_conf)
+		return error_set(error, SETUP_HAS_NO_TARGET,
+				 "a TARGET is missing, and %s%s%s names none",
+				 read_json ? text_escape(read_json).string : "",
+				 read_json && has_conf ? " with " : "",
+				 has_conf ? text_escape(setup->conf_path).string : "");
+	return error_set(error, SETUP_HAS_NO_TARGET,
+			 "a TARGET is missing, and there is no discovery.conf or config.json in "
+			 "~/.config/nvmefuse or " SYSTEM_CONFIG_DIRECTORY);
 }
 
-static int none_found(const char *read_json)
+int setup_load(struct setup *setup, const char *json, struct error *error)
 {
-	if (read_json || text_file_exists(conf_path))
-		log_line(LOG_ERR, "a TARGET is missing, and %s%s%s names none",
-			 read_json ? text_escape(read_json).string : "",
-			 read_json && text_file_exists(conf_path) ? " with " : "",
-			 text_file_exists(conf_path) ? text_escape(conf_path).string : "");
-	else
-		log_line(LOG_ERR, "a TARGET is missing, and there is no discovery.conf or "
-				  "config.json in ~/.config/nvmefuse or " SYSTEM_CONFIG_DIRECTORY);
-	return EXIT_USAGE;
-}
-
-int load_configured(struct arguments *arguments)
-{
-	struct setup *setup = &arguments->setup;
-	const char *json = arguments->config_file;
 	char user[PATH_MAX];
-	struct error error;
 
-	setup->base = &arguments->host;
-	setup->warn = warn;
-	if (!user_config_directory(user) || !look_in(user))
-		look_in(SYSTEM_CONFIG_DIRECTORY);
-	if (!json && text_file_exists(json_path))
-		json = json_path;
+	if (!user_config_directory(user) || !look_in(setup, user))
+		look_in(setup, SYSTEM_CONFIG_DIRECTORY);
+	if (!json && text_file_exists(setup->json_path))
+		json = setup->json_path;
 	else if (json && strcmp(json, "none") == 0)
 		json = NULL;
-	if (json && read_file(setup, json, setup_read_config_json, &error))
-		return fail(&error);
-	if (text_file_exists(conf_path) &&
-	    read_file(setup, conf_path, setup_read_discovery_conf, &error))
-		return fail(&error);
-	if (!setup->count)
-		return setup->skipped_flaw ? none_usable() : none_found(json);
-	return complete_entries(setup, &error) ? fail(&error) : 0;
+	if (json && read_file(setup, json, setup_read_config_json, error))
+		return error->code;
+	if (text_file_exists(setup->conf_path) &&
+	    read_file(setup, setup->conf_path, setup_read_discovery_conf, error))
+		return error->code;
+	return setup->count ? complete_entries(setup, error) : none_found(setup, json, error);
+}
+
+struct target *setup_targets(struct setup *setup)
+{
+	struct target *targets = calloc(setup->count, sizeof(*targets));
+	unsigned count = 0;
+
+	if (!targets)
+		return NULL;
+	list_for_each(entry, &setup->entries, struct setup_entry, link) {
+		targets[count++] = entry->target;
+		entry->options.entry = count;
+	}
+	return targets;
 }

@@ -4,6 +4,7 @@ sources += {
     'discovery_conf.c',
     'draft.c',
     'entry.c',
+    'load.c',
     'nvme_cli.c',
     'setup.c',
   ),

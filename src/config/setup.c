@@ -34,7 +34,7 @@ void setup_warn(const struct setup *setup, const char *format, ...)
 	va_end(arguments);
 	message.code = -EINVAL;
 	setup_place_error(setup, message.code, &message);
-	setup->warn(message.text);
+	setup->warn(setup->context, message.text);
 }
 
 int setup_place_error(const struct setup *setup, int rc, struct error *error)

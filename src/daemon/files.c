@@ -1,36 +1,17 @@
 #include "daemon/files.h"
 
-#include <stdio.h>
-#include <uuid.h>
-
 #include "host/io.h"
 #include "loop/fiber.h"
 
-static const char *eui_name(char *name, const uint8_t *bytes, size_t count)
-{
-	sprintf(name, "eui.%.32s", text_hex(bytes, count).string);
-	return bytes_are_zero(bytes, count) ? NULL : name;
-}
-
 static int add_file(struct fs *fs, struct ns *ns)
 {
-	struct ns_facts facts = host_ns_facts(ns);
-	const struct ns_identity *identity = facts.identity;
-	struct text file = host_ns_name(ns);
-	struct text group = text_escape_name(facts.subnqn);
-	char uuid[48] = "uuid.";
-	char nguid[48];
-	char eui64[48];
-	char member[16];
-	struct device_names names = { .file = file.string,
-				      .group = group.string,
-				      .member = member };
+	struct ns_names all = host_ns_names(ns);
+	struct device_names names = { .file = all.file.string,
+				      .group = all.group.string,
+				      .member = all.member };
 
-	uuid_unparse_lower(identity->uuid, uuid + strlen(uuid));
-	names.ids[0] = uuid_is_null(identity->uuid) ? NULL : uuid;
-	names.ids[1] = eui_name(nguid, identity->nguid, sizeof(identity->nguid));
-	names.ids[2] = eui_name(eui64, identity->eui64, sizeof(identity->eui64));
-	sprintf(member, "%u", facts.nsid);
+	for (size_t i = 0; i < ARRAY_SIZE(names.ids); i++)
+		names.ids[i] = *all.ids[i] ? all.ids[i] : NULL;
 	return fs_add_device(fs, ns, &names);
 }
 

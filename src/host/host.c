@@ -21,6 +21,7 @@ int host_create(const struct host_setup *setup, struct host **created, struct er
 					  .kept = setup->kept,
 					  .logger = setup->logger,
 					  .logger_context = setup->logger_context };
+	host->owner = setup->owner;
 	topology_init(&host->topology, &host->runtime);
 	exclusive_init(&host->exclusive, &host->runtime);
 	discovery_init(&host->discovery, &host->topology, setup->follows_changes);

@@ -20,6 +20,7 @@ struct host_setup {
 		*options;     /* host_create() completes them. Their keys must outlast the host. */
 	bool follows_changes; /* keeps discovery connections open */
 	struct kept *kept;    /* optional: where to keep what a successor needs */
+	void *owner;	      /* optional: for the caller to find again from a namespace */
 
 	/* Optional, and called on any thread. @priority is syslog's. */
 	void (*logger)(void *context, int priority, const char *message);

@@ -12,6 +12,7 @@ struct host {
 	struct topology topology;
 	struct discovery discovery;
 	struct exclusive exclusive;
+	void *owner;
 	struct text identity_origin;
 	atomic_bool closing;
 };

@@ -38,8 +38,10 @@ void host_kick(struct host *host)
 
 struct ns_facts host_ns_facts(const struct ns *ns)
 {
-	return (struct ns_facts){ .host = container_of(ns->subsystem->runtime, struct host,
-						       runtime),
+	struct host *host = container_of(ns->subsystem->runtime, struct host, runtime);
+
+	return (struct ns_facts){ .host = host,
+				  .owner = host->owner,
 				  .subnqn = ns->subsystem->nqn,
 				  .escaped_subnqn = ns->subsystem->name.string,
 				  .subsystem_number = ns->subsystem->number,
@@ -62,6 +64,11 @@ bool host_ns_read_only(const struct ns *ns)
 	return ns->read_only;
 }
 
+bool host_ns_deallocates(const struct ns *ns)
+{
+	return ns->deallocates && ns->max_zeroes && !ns->zeroes_refused;
+}
+
 int host_ns_check(const struct ns *ns)
 {
 	return ns_check(ns);
@@ -70,6 +77,11 @@ int host_ns_check(const struct ns *ns)
 uint64_t host_ns_losses_reported(const struct ns *ns)
 {
 	return ns->losses.reported;
+}
+
+uint64_t host_ns_losses(const struct ns *ns)
+{
+	return ns->losses.events;
 }
 
 uint64_t host_ns_failures_behind(const struct ns *ns)

@@ -27,6 +27,7 @@ void host_kick(struct host *host);
 /* What never changes. */
 struct ns_facts {
 	struct host *host;
+	void *owner; /* as in the host's setup */
 	const char *subnqn;
 	const char *escaped_subnqn;
 	unsigned subsystem_number;
@@ -39,8 +40,21 @@ struct ns_facts host_ns_facts(const struct ns *ns);
 /* "nvme0n1" */
 struct text host_ns_name(const struct ns *ns);
 
+/* Each is safe as a file name. */
+struct ns_names {
+	struct text file;
+	char ids[3][48];   /* in by-id; empty where there is none */
+	struct text group; /* by-nqn/GROUP/MEMBER */
+	char member[16];
+};
+
+struct ns_names host_ns_names(const struct ns *ns);
+
 uint64_t host_ns_size(const struct ns *ns);
 bool host_ns_read_only(const struct ns *ns);
+
+/* Whether zeros can give their space back, with no data on the wire. */
+bool host_ns_deallocates(const struct ns *ns);
 
 /* 0 while it exists, then -ENODEV, or -ESTALE once another namespace has taken its place. */
 int host_ns_check(const struct ns *ns);
@@ -50,6 +64,9 @@ int host_ns_check(const struct ns *ns);
  * starts from this. So it hears once of each later loss, and of any that nobody has heard of yet.
  */
 uint64_t host_ns_losses_reported(const struct ns *ns);
+
+/* Counts every loss, told of or not. */
+uint64_t host_ns_losses(const struct ns *ns);
 
 /* Counts the writes that have failed after their done(), with --exclusive. Each is a loss too. */
 uint64_t host_ns_failures_behind(const struct ns *ns);

@@ -6,6 +6,7 @@ sources += {
     'host.c',
     'handover.c',
     'io.c',
+    'names.c',
     'rescan.c',
     'snapshot.c',
     'take_over.c',

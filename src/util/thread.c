@@ -23,3 +23,15 @@ void semaphore_wait(sem_t *semaphore)
 	while (sem_wait(semaphore) < 0 && errno == EINTR)
 		continue;
 }
+
+bool semaphore_wait_for(sem_t *semaphore, uint64_t duration)
+{
+	uint64_t deadline = clock_now() + duration;
+	struct timespec until = { (time_t)(deadline / SECOND), (long)(deadline % SECOND) };
+	int rc;
+
+	do
+		rc = sem_clockwait(semaphore, CLOCK_MONOTONIC, &until);
+	while (rc < 0 && errno == EINTR);
+	return rc == 0;
+}

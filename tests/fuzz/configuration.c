@@ -4,8 +4,9 @@
 
 typedef int reader_fn(struct setup *setup, const char *path, char *text, struct error *error);
 
-static void check_message(const char *message)
+static void check_message(void *context, const char *message)
 {
+	(void)context;
 	REQUIRE(is_harmless(message) && strncmp(message, "file:", 5) == 0);
 }
 
@@ -21,7 +22,7 @@ static void read_as(reader_fn *read, const char *before, const uint8_t *data, si
 	options_init(&options);
 	setup_init(&setup);
 	if (read(&setup, "file", text, &error))
-		check_message(error.text);
+		check_message(NULL, error.text);
 	list_for_each(entry, &setup.entries, struct setup_entry, link)
 		REQUIRE(*entry->target.address.host && entry->line);
 	setup_clear(&setup);
