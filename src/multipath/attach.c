@@ -32,14 +32,19 @@ static bool is_at_home(const struct ns *ns, const struct path *path)
 		address_equal(&association->target.address, &home->address));
 }
 
+static bool would_move(const struct ns *ns, const struct path *path, const struct ns_info *info)
+{
+	return !(ns->shared && info->shared) && !is_at_home(ns, path) &&
+	       path->ctrl.association.info.many_controllers;
+}
+
 /*
  * Each controller may have a disk of its own under one NSID. So a private namespace is found on
  * another path only where there is one controller, or by its identifiers once the first is no more.
  */
 static bool can_be_on(const struct ns *ns, const struct path *path, const struct ns_info *info)
 {
-	if ((ns->shared && info->shared) || is_at_home(ns, path) ||
-	    !path->ctrl.association.info.many_controllers)
+	if (!would_move(ns, path, info))
 		return true;
 	return has_identifiers(ns) && !(ns->attached & ~ns->subsystem->given_up);
 }
@@ -253,6 +258,9 @@ int ns_attach(struct path *path, uint32_t nsid, const struct ns_info *info)
 			return -ENOMEM;
 		for_each_path(index, outvoted)
 			dispute(ns, path->subsystem->paths[index]);
+	} else if (would_move(ns, path, info)) {
+		/* Should its old path return, that has no word on whether it was replaced. */
+		leave(ns, ns->attached);
 	}
 	ns->attached |= bit;
 	ns->disputed &= ~bit;

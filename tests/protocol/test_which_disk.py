@@ -117,3 +117,17 @@ def test_a_private_namespace_does_not_fail_over_to_another(product, new_port, pr
     wait_for(lambda: mount.states() == ["live", "live"])
     os.pwrite(fd, DATA, 0)
     assert [disk.data.count(DATA) for disk in private_disks] == [1, 0]
+
+
+def test_a_private_namespace_that_moves_and_comes_back_is_one_file(product, new_port, subsystem):
+    subsystem.namespaces[1] = Namespace(MIB, fields=PRIVATE)
+    first, second = new_port(), new_port()
+    mount = product.mount(first.target, second.target, *QUICK, "--ctrl-loss-tmo=1")
+    fd = mount.open()
+    first.stop()
+    wait_for(lambda: errno_of(os.pread, fd, 512, 0) == 0)
+    second.stop()
+    first.start()
+    product.run("rescan", mount.path)
+    wait_for(lambda: errno_of(os.pread, fd, 512, 0) != errno.EIO)
+    assert os.pread(fd, 512, 0) == subsystem.data[:512]
