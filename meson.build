@@ -29,6 +29,11 @@ rdma_dependencies = [
   dependency('libibverbs', required: get_option('rdma')),
   dependency('librdmacm', required: get_option('rdma')),
 ]
+# The libraries themselves are loaded when RDMA is asked for.
+rdma_headers = []
+foreach rdma : rdma_dependencies
+  rdma_headers += rdma.partial_dependency(compile_args: true, includes: true)
+endforeach
 xxhash = dependency('libxxhash', version: '>= 0.8')
 if cc.has_function('XXH3_64bits_dispatch', prefix: '#include <xxh_x86dispatch.h>', dependencies: xxhash)
   add_project_arguments('-DHAVE_XXH_DISPATCH', language: 'c')
@@ -37,6 +42,7 @@ isal = dependency('libisal')
 if cc.has_function('crc64_rocksoft_refl', prefix: '#include <isa-l/crc64.h>', dependencies: isal)
   add_project_arguments('-DHAVE_CRC64_ROCKSOFT', language: 'c')
 endif
+nbdkit = dependency('nbdkit', version: '>= 1.30', required: get_option('nbdkit'))
 threads = dependency('threads')
 openssl = dependency('openssl', version: '>= 3.0')
 json_c = dependency('json-c', version: '>= 0.14')
@@ -52,7 +58,7 @@ layers = [
   ['src/trace', ['loop'], []],
   ['src/options', ['auth', 'loop'], [dependency('uuid')]],
   ['src/config', ['options'], [json_c]],
-  ['transport', ['options', 'trace'], rdma_dependencies],
+  ['transport', ['options', 'trace'], rdma_headers],
   ['src/runtime', ['options', 'kept'], []],
   ['src/ctrl', ['runtime', 'transport'], []],
   ['src/unflushed', ['kept'], []],
@@ -65,7 +71,7 @@ layers = [
   ['fuse', ['host'], [dependency('fuse3', version: '>= 3.14')]],
   ['src/partitions', ['host'], [dependency('blkid', version: '>= 2.30')]],
   ['src/report', ['partitions'], [json_c]],
-  ['src/daemon', ['fuse', 'report'], [dependency('mount')]],
+  ['src/daemon', ['fuse', 'report'], []],
   ['src/cli', ['api', 'daemon'], []],
 ]
 
@@ -90,7 +96,8 @@ libnvmefuse = shared_library(
   'nvmefuse',
   link_whole: libraries['api'],
   dependencies: beneath['api'],
-  link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'src/api/libnvmefuse.map',
+  # Never unloaded, since a thread that looks a name up may outlast its host.
+  link_args: ['-Wl,-z,nodelete', '-Wl,--version-script=' + meson.current_source_dir() / 'src/api/libnvmefuse.map'],
   link_depends: 'src/api/libnvmefuse.map',
   version: meson.project_version(),
   install: true,

@@ -82,7 +82,7 @@ executable('log-user', 'tools/log_user.c', include_directories: '../include', li
 executable('api-user', 'tools/api_user.c', include_directories: '../include', link_with: libnvmefuse)
 
 executable('example', '../contrib/example.c', include_directories: '../include', link_with: libnvmefuse)
-executable('rdma-controller', 'tools/rdma_controller.c', dependencies: layer['transport'])
+executable('rdma-controller', 'tools/rdma_controller.c', dependencies: [layer['transport'], rdma_dependencies])
 shared_module('rdma-quirks', 'tools/rdma_quirks.c', dependencies: rdma_dependencies, gnu_symbol_visibility: 'default')
 
 # All of a library must link with only what is beneath it, so a call the wrong way fails here.

@@ -16,6 +16,7 @@ if rdma_dependencies[0].found() and rdma_dependencies[1].found()
     'rdma/cm.c',
     'rdma/completion.c',
     'rdma/devices.c',
+    'rdma/libraries.c',
     'rdma/memory.c',
     'rdma/post.c',
     'rdma/queue_pair.c',

@@ -15,6 +15,7 @@
 #include "daemon/successor.h"
 #include "report/log.h"
 #include "trace/trace.h"
+#include "util/null.h"
 
 static int unknown_command(const char *typed)
 {
@@ -125,7 +126,7 @@ static void open_standard_descriptors(int mode)
 	int fd;
 
 	do
-		fd = open("/dev/null", mode);
+		fd = open_null(mode);
 	while (fd >= 0 && fd <= STDERR_FILENO);
 	if (fd >= 0)
 		close(fd);

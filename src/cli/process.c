@@ -1,5 +1,6 @@
 #include "cli/process.h"
 
+#include <nss.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 
@@ -13,6 +14,10 @@ void process_prepare(const struct options *options)
 {
 	struct rlimit limit;
 
+#ifdef IS_STATIC
+	/* Any other source is a module of the machine's own C library, which may not fit ours. */
+	__nss_configure_lookup("hosts", "files dns");
+#endif
 	/* Each queue of each path is a descriptor. */
 	if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
 		limit.rlim_cur = limit.rlim_max;

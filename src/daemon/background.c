@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "report/log.h"
+#include "util/null.h"
 
 static void await_child(pid_t child, int fd)
 {
@@ -40,7 +41,7 @@ int background_fork(struct error *error)
 
 void background_detach(void)
 {
-	int null = open("/dev/null", O_RDWR);
+	int null = open_null(O_RDWR);
 
 	fflush(stdout);
 	log_detach();

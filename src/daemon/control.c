@@ -86,6 +86,19 @@ int control_accept(int listener)
 	}
 }
 
+bool control_is_listening(const struct mountpoint *mountpoint)
+{
+	struct sockaddr_un address;
+	socklen_t length = name_socket(mountpoint, &address);
+	int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+	bool is_there = fd >= 0 && connect(fd, (struct sockaddr *)&address, length) == 0 &&
+			peer_is(fd, mountpoint->owner);
+
+	if (fd >= 0)
+		close(fd);
+	return is_there;
+}
+
 int control_request(const struct mountpoint *mountpoint, enum control_request request,
 		    struct error *error)
 {

@@ -26,5 +26,7 @@ int control_accept(int listener);
 int control_request(const struct mountpoint *mountpoint, enum control_request request,
 		    struct error *error);
 
+bool control_is_listening(const struct mountpoint *mountpoint);
+
 /* Reads to the end and closes. Returns text to free, or NULL after @timeout of silence. */
 char *control_read_answer(int fd, uint64_t timeout);

@@ -1,9 +1,27 @@
 #include "daemon/hold.h"
 
+#include <stdio.h>
 #include <unistd.h>
 
 #include "daemon/control.h"
+#include "daemon/lender.h"
 #include "report/log.h"
+
+/* A lender serves once, so it is asked only now that the target has answered. */
+static int mount_or_borrow(struct hold *hold, struct mountpoint *mounted,
+			   const struct fs_options *options, struct error *error)
+{
+	struct fs_options borrowed = *options;
+
+	if (!mounted->is_lenders)
+		return fs_mount(options, &hold->mounting, error);
+	mounted->descriptor = lender_ask(mounted->path, error);
+	if (mounted->descriptor < 0)
+		return error->code;
+	sprintf(mounted->path, DESCRIPTORS "%d", mounted->descriptor);
+	borrowed.mountpoint = mounted->path;
+	return fs_mount(&borrowed, &hold->mounting, error);
+}
 
 int hold_mount(struct hold *hold, const struct fs_options *options, struct error *error)
 {
@@ -11,7 +29,7 @@ int hold_mount(struct hold *hold, const struct fs_options *options, struct error
 	struct error unreachable;
 	int listener = -1;
 
-	if (fs_mount(options, &hold->mounting, error))
+	if (mount_or_borrow(hold, &mounted, options, error))
 		return error->code;
 	if (!fs_device_is_connected(hold->mounting.fd))
 		return 0;

@@ -1,7 +1,6 @@
 #include "daemon/mountpoint.h"
 
 #include <fcntl.h>
-#include <libmount.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mount.h>
@@ -10,13 +9,14 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
+#include "daemon/control.h"
 #include "daemon/fusermount.h"
+#include "daemon/lender.h"
+#include "daemon/mount_table.h"
 #include "report/log.h"
+#include "util/null.h"
 #include "util/text.h"
 #include "util/text_file.h"
-
-#define DESCRIPTORS "/dev/fd/"
-#define FUSE_DEVICE makedev(10, 229)
 
 /* realpath() would ask the mounted file system about itself. O_PATH does not. */
 static int canonicalise(const char *path, char *canonical, struct error *error)
@@ -36,53 +36,44 @@ static int canonicalise(const char *path, char *canonical, struct error *error)
 	sprintf(link, "/proc/self/fd/%d", fd);
 	length = readlink(link, canonical, PATH_MAX - 1);
 	close(fd);
-	if (length < 0)
-		return error_set(error, -ENOENT, "/proc is not mounted, and mounting needs it");
-	canonical[length] = '\0';
+	if (length >= 0)
+		canonical[length] = '\0';
+	else if (!realpath(path, canonical))
+		return error_from_errno(error, "cannot reach the mount point %s",
+					text_escape(path).string);
 	return 0;
 }
 
 int mountpoint_find(const char *path, struct mountpoint *mountpoint, struct error *error)
 {
-	struct libmnt_table *table;
-	struct libmnt_fs *entry;
-	char *owner;
-	int rc = canonicalise(path, mountpoint->path, error);
-
-	if (rc)
-		return rc;
-	table = mnt_new_table_from_file("/proc/self/mountinfo");
-	if (!table)
-		return error_from_errno(error, "cannot read /proc/self/mountinfo");
-	entry = mnt_table_find_target(table, mountpoint->path, MNT_ITER_BACKWARD);
-	mountpoint->is_ours = entry && mnt_fs_match_fstype(entry, "fuse.nvmefuse") &&
-			      mnt_fs_get_option(entry, "user_id", &owner, NULL) == 0;
-	if (mountpoint->is_ours) {
-		mountpoint->device = mnt_fs_get_devno(entry);
-		mountpoint->owner = (uid_t)strtoul(owner, NULL, 10);
-	}
-	mnt_unref_table(table);
+	if (canonicalise(path, mountpoint->path, error) || mount_table_look_up(mountpoint, error))
+		return error->code;
+	if (mountpoint->is_ours && !mount_table_exists())
+		mountpoint->is_ours = control_is_listening(mountpoint);
 	return 0;
+}
+
+static int not_ours(const char *path, struct error *error)
+{
+	return error_set(
+		error, -EINVAL,
+		"nvmefuse is not mounted on %s; 'findmnt -t fuse.nvmefuse' shows where it is",
+		text_escape(path).string);
 }
 
 int mountpoint_find_ours(const char *path, struct mountpoint *mountpoint, struct error *error)
 {
 	int rc = mountpoint_find(path, mountpoint, error);
 
-	if (!rc && !mountpoint->is_ours)
-		return error_set(error, -EINVAL,
-				 "nvmefuse is not mounted on %s; 'findmnt -t fuse.nvmefuse' shows "
-				 "where it is",
-				 text_escape(path).string);
-	return rc;
+	return rc || mountpoint->is_ours ? rc : not_ours(path, error);
 }
 
 bool mountpoint_is_still(const struct mountpoint *before, struct mountpoint *now)
 {
 	struct error error;
 
-	return !mountpoint_find(before->path, now, &error) && now->is_ours &&
-	       now->device == before->device;
+	*now = *before;
+	return !mount_table_look_up(now, &error) && now->is_ours && now->device == before->device;
 }
 
 static int clear_dead_mount(const struct mountpoint *mountpoint, struct error *error)
@@ -103,7 +94,7 @@ static int clear_dead_mount(const struct mountpoint *mountpoint, struct error *e
 static int move_from_standard(int fd)
 {
 	int moved = fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-	int null = open("/dev/null", O_RDWR | O_CLOEXEC);
+	int null = open_null(O_RDWR | O_CLOEXEC);
 
 	if (moved < 0)
 		moved = fd;
@@ -117,30 +108,33 @@ static int move_from_standard(int fd)
 /* Any other descriptor is a way to name a directory or a file. */
 static bool is_fuse_descriptor(const char *path, struct mountpoint *mountpoint)
 {
-	struct stat attributes;
 	uint64_t fd;
 
 	mountpoint->descriptor = -1;
 	if (strncmp(path, DESCRIPTORS, strlen(DESCRIPTORS)) != 0 ||
-	    !text_to_number(path + strlen(DESCRIPTORS), INT_MAX, &fd) ||
-	    fstat((int)fd, &attributes) < 0 || !S_ISCHR(attributes.st_mode) ||
-	    attributes.st_rdev != FUSE_DEVICE)
+	    !text_to_number(path + strlen(DESCRIPTORS), INT_MAX, &fd) || !is_fuse_device((int)fd))
 		return false;
 	mountpoint->descriptor = fd > STDERR_FILENO ? (int)fd : move_from_standard((int)fd);
 	sprintf(mountpoint->path, DESCRIPTORS "%d", mountpoint->descriptor);
 	return true;
 }
 
+static int identify_by_path(struct mountpoint *mountpoint, struct error *error)
+{
+	int rc = mount_table_look_up(mountpoint, error);
+
+	return rc || mountpoint->is_ours ? rc : not_ours(mountpoint->path, error);
+}
+
 int mountpoint_identify(struct mountpoint *mountpoint, struct error *error)
 {
 	static const char label[] = "fuse_connection:";
-	struct mountpoint before = *mountpoint;
 	const char *found;
 	char path[64];
 	char *text;
 
 	if (mountpoint->descriptor < 0)
-		return mountpoint_find_ours(before.path, mountpoint, error);
+		return identify_by_path(mountpoint, error);
 	sprintf(path, "/proc/self/fdinfo/%d", mountpoint->descriptor);
 	if (text_file_read(path, &text, error))
 		return error->code;
@@ -170,7 +164,8 @@ int mountpoint_prepare(const char *path, struct mountpoint *mountpoint, struct e
 	if (stat(mountpoint->path, &attributes) < 0)
 		return error_from_errno(error, "cannot use the mount point %s", name.string);
 	mountpoint->is_file = S_ISREG(attributes.st_mode);
-	if (!mountpoint->is_file && !S_ISDIR(attributes.st_mode))
+	mountpoint->is_lenders = S_ISSOCK(attributes.st_mode);
+	if (!mountpoint->is_file && !mountpoint->is_lenders && !S_ISDIR(attributes.st_mode))
 		return error_set(error, -ENOTDIR,
 				 "the mount point %s is neither a directory nor a regular file; "
 				 "choose one that is",

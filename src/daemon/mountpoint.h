@@ -6,6 +6,8 @@
 
 #include "util/error.h"
 
+#define DESCRIPTORS "/dev/fd/"
+
 struct mountpoint {
 	char path[PATH_MAX]; /* absolute, without links */
 	bool is_ours;	     /* nvmefuse is mounted there, and the rest is set */
@@ -14,7 +16,8 @@ struct mountpoint {
 
 	/* From mountpoint_prepare(). */
 	bool is_file;
-	int descriptor; /* of /dev/fd/N, which another process has mounted; else negative */
+	bool is_lenders; /* the path is the socket of a helper that will mount; see lender.h */
+	int descriptor;	 /* of /dev/fd/N, which another process has mounted; else negative */
 };
 
 int mountpoint_find(const char *path, struct mountpoint *mountpoint, struct error *error);

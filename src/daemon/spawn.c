@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "daemon/message.h"
+#include "util/null.h"
 #include "util/text.h"
 
 #define OWN_PROGRAM "/proc/self/exe"
@@ -94,19 +95,27 @@ void spawn_dismiss(struct server_process *process)
 	*process = (struct server_process){ 0 };
 }
 
+/* Without /proc there is only the name to go by. */
 static bool is_own_program(const char *path)
 {
 	struct stat named;
 	struct stat own;
 
-	return stat(path, &named) == 0 && stat(OWN_PROGRAM, &own) == 0 &&
-	       named.st_dev == own.st_dev && named.st_ino == own.st_ino;
+	if (stat(path, &named) < 0)
+		return false;
+	return stat(OWN_PROGRAM, &own) < 0 ||
+	       (named.st_dev == own.st_dev && named.st_ino == own.st_ino);
+}
+
+static const char *name_at_start(void)
+{
+	/* NOLINTNEXTLINE(performance-no-int-to-ptr): that is how the kernel gives it */
+	return (const char *)getauxval(AT_EXECFN);
 }
 
 void find_installed_program(char path[PATH_MAX])
 {
-	/* NOLINTNEXTLINE(performance-no-int-to-ptr): that is how the kernel gives it */
-	const char *name = (const char *)getauxval(AT_EXECFN);
+	const char *name = name_at_start();
 	char directory[PATH_MAX] = "";
 	ssize_t length;
 
@@ -122,6 +131,11 @@ int open_own_program(void)
 {
 	int fd = open(OWN_PROGRAM, O_PATH | O_CLOEXEC);
 
+	if (fd < 0 && name_at_start())
+		fd = open(name_at_start(), O_PATH | O_CLOEXEC);
+	/* One that was run by a descriptor has no name, and its keeper has that descriptor. */
+	if (fd < 0)
+		fd = open_null(O_PATH | O_CLOEXEC);
 	return MAX(fd, 0);
 }
 

@@ -3,9 +3,10 @@
 
 static int refuse(struct error *error)
 {
-	return error_set(error, -EPROTONOSUPPORT,
-			 "this nvmefuse was built without RDMA; use TCP, or rebuild with "
-			 "libibverbs-dev and librdmacm-dev");
+	return error_set(
+		error, -EPROTONOSUPPORT,
+		"this nvmefuse was built without RDMA, as the static one always is; use TCP, "
+		"or one that was built with libibverbs-dev and librdmacm-dev");
 }
 
 const struct transport rdma_transport = { .check = refuse };

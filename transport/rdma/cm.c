@@ -81,7 +81,7 @@ static void handle_event(struct queue_pair *pair, const struct rdma_cm_event *ev
 		connection_fail(
 			connection, -ETIMEDOUT,
 			"cannot connect (%s); check that the target has RDMA on this address",
-			rdma_event_str(event->event));
+			librdmacm.event_str(event->event));
 		break;
 	case RDMA_CM_EVENT_DISCONNECTED:
 	case RDMA_CM_EVENT_TIMEWAIT_EXIT:
@@ -106,9 +106,10 @@ static void on_readable(struct loop_io *io, int result)
 	struct rdma_cm_event *event;
 
 	(void)result;
-	while (!pair->connection->error.code && rdma_get_cm_event(pair->cm_channel, &event) == 0) {
+	while (!pair->connection->error.code &&
+	       librdmacm.get_cm_event(pair->cm_channel, &event) == 0) {
 		handle_event(pair, event);
-		rdma_ack_cm_event(event);
+		librdmacm.ack_cm_event(event);
 	}
 	if (!pair->connection->error.code)
 		loop_submit(pair->connection->loop, io, LOOP_READABLE, pair->cm_channel->fd);
@@ -138,15 +139,16 @@ static int open_channel(struct queue_pair *pair)
 	bool native = connection->config.endpoint.storage.ss_family == AF_IB;
 	uint8_t tos = (uint8_t)connection->config.options->tos;
 
-	pair->cm_channel = rdma_create_event_channel();
-	if (!pair->cm_channel ||
-	    rdma_create_id(pair->cm_channel, &pair->id, NULL, native ? RDMA_PS_IB : RDMA_PS_TCP))
+	pair->cm_channel = librdmacm.create_event_channel();
+	if (!pair->cm_channel || librdmacm.create_id(pair->cm_channel, &pair->id, NULL,
+						     native ? RDMA_PS_IB : RDMA_PS_TCP))
 		return connection_fail(
 			connection, -ENODEV,
 			"cannot use /dev/infiniband/rdma_cm: %s; run 'modprobe rdma_ucm'",
 			strerror(errno));
 	if (connection->config.options->tos >= 0)
-		rdma_set_option(pair->id, RDMA_OPTION_ID, RDMA_OPTION_ID_TOS, &tos, sizeof(tos));
+		librdmacm.set_option(pair->id, RDMA_OPTION_ID, RDMA_OPTION_ID_TOS, &tos,
+				     sizeof(tos));
 	fcntl(pair->cm_channel->fd, F_SETFL, O_NONBLOCK);
 	pair->cm_io.done = on_readable;
 	loop_submit(connection->loop, &pair->cm_io, LOOP_READABLE, pair->cm_channel->fd);
@@ -166,10 +168,10 @@ int cm_resolve(struct queue_pair *pair, uint64_t deadline)
 	int rc = open_channel(pair);
 
 	if (!rc)
-		rc = await(pair, rdma_resolve_addr(pair->id, source, destination, timeout),
+		rc = await(pair, librdmacm.resolve_addr(pair->id, source, destination, timeout),
 			   RDMA_CM_EVENT_ADDR_RESOLVED, "resolve the address", deadline);
 	if (!rc)
-		rc = await(pair, rdma_resolve_route(pair->id, timeout),
+		rc = await(pair, librdmacm.resolve_route(pair->id, timeout),
 			   RDMA_CM_EVENT_ROUTE_RESOLVED, "find a route", deadline);
 	return rc;
 }
@@ -194,7 +196,7 @@ int cm_connect(struct queue_pair *pair, const struct ibv_device_attr *device, ui
 		.rnr_retry_count = is_iwarp ? 0 : RETRY_FOR_EVER,
 	};
 
-	return await(pair, rdma_connect(pair->id, &parameters), RDMA_CM_EVENT_ESTABLISHED,
+	return await(pair, librdmacm.connect(pair->id, &parameters), RDMA_CM_EVENT_ESTABLISHED,
 		     "connect", deadline);
 }
 

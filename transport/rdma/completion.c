@@ -67,7 +67,7 @@ static void handle(struct queue_pair *pair, const struct ibv_wc *completion)
 		connection_fail(pair->connection, -ECONNRESET, "the RDMA connection broke");
 	} else if (completion->status != IBV_WC_SUCCESS) {
 		connection_fail(pair->connection, -ECONNRESET, "the RDMA connection broke: %s",
-				ibv_wc_status_str(completion->status));
+				libibverbs.wc_status_str(completion->status));
 	} else if (WORK_KIND(id) == WORK_RECEIVE) {
 		on_response(pair, completion);
 	} else {
@@ -130,8 +130,8 @@ static void on_event(struct loop_io *io, int result)
 	void *context;
 
 	(void)result;
-	while (ibv_get_cq_event(pair->cq_channel, &cq, &context) == 0)
-		ibv_ack_cq_events(cq, 1);
+	while (libibverbs.get_cq_event(pair->cq_channel, &cq, &context) == 0)
+		libibverbs.ack_cq_events(cq, 1);
 	if (errno != EAGAIN)
 		connection_fail(connection, -ENODEV, "the RDMA device was removed");
 	poll_or_sleep(pair);

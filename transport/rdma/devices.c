@@ -67,10 +67,13 @@ static void let_go(void)
 int devices_check(struct error *error)
 {
 	int count = 0;
-	struct ibv_context **devices = rdma_get_devices(&count);
+	struct ibv_context **devices;
 
+	if (rdma_libraries_load(error))
+		return error->code;
+	devices = librdmacm.get_devices(&count);
 	if (devices)
-		rdma_free_devices(devices);
+		librdmacm.free_devices(devices);
 	if (count)
 		return 0;
 	let_go();

@@ -31,7 +31,8 @@ static int try_register(struct ibv_pd *pd, size_t size, unsigned access, struct 
 		return -ENOMEM;
 	/* After a fork, copy-on-write could part us from the pages that the device uses. */
 	madvise(bytes, rounded, MADV_DONTFORK);
-	region->mr = ibv_reg_mr(pd, bytes, rounded, (int)(IBV_ACCESS_LOCAL_WRITE | access));
+	region->mr = libibverbs.reg_mr_iova2(pd, bytes, rounded, (uintptr_t)bytes,
+					     IBV_ACCESS_LOCAL_WRITE | access);
 	if (!region->mr) {
 		rc = errno ? -errno : -EIO;
 		munmap(bytes, rounded);
@@ -66,7 +67,7 @@ void region_destroy(struct region *region)
 {
 	if (!region->mr)
 		return;
-	ibv_dereg_mr(region->mr);
+	libibverbs.dereg_mr(region->mr);
 	munmap(region->bytes, region->size);
 	locked -= region->size;
 }

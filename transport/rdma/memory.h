@@ -4,8 +4,7 @@
  */
 #pragma once
 
-#include <infiniband/verbs.h>
-
+#include "transport/rdma/libraries.h"
 #include "transport/transport.h"
 
 struct region {

@@ -34,21 +34,21 @@ static int create_queues(struct queue_pair *pair)
 	};
 
 	pair->send_capacity = attributes.cap.max_send_wr;
-	pair->pd = ibv_alloc_pd(device);
+	pair->pd = libibverbs.alloc_pd(device);
 	if (!pair->pd)
 		return fail_to_create(connection, "protection domain");
-	pair->cq_channel = ibv_create_comp_channel(device);
+	pair->cq_channel = libibverbs.create_comp_channel(device);
 	if (!pair->cq_channel)
 		return fail_to_create(connection, "completion channel");
-	pair->cq =
-		ibv_create_cq(device, (int)(pair->send_capacity + entries), NULL, pair->cq_channel,
-			      connection->config.qid % MAX(device->num_comp_vectors, 1));
+	pair->cq = libibverbs.create_cq(device, (int)(pair->send_capacity + entries), NULL,
+					pair->cq_channel,
+					connection->config.qid % MAX(device->num_comp_vectors, 1));
 	if (!pair->cq)
 		return fail_to_create(connection, "completion queue");
 	fcntl(pair->cq_channel->fd, F_SETFL, O_NONBLOCK);
 	attributes.send_cq = pair->cq;
 	attributes.recv_cq = pair->cq;
-	return rdma_create_qp(pair->id, pair->pd, &attributes)
+	return librdmacm.create_qp(pair->id, pair->pd, &attributes)
 		       ? fail_to_create(connection, "queue pair")
 		       : 0;
 }
@@ -160,7 +160,7 @@ static int establish(struct queue_pair *pair, uint64_t deadline)
 		return rc;
 	device_hold(pair->id->verbs);
 	pair->holds_device = true;
-	if (ibv_query_device(pair->id->verbs, &device))
+	if (libibverbs.query_device(pair->id->verbs, &device))
 		return connection_fail(connection, -EIO, "cannot query the RDMA device");
 	pair->invalidated_flags = invalidated_flags(&device);
 	rc = create_queues(pair);
@@ -175,7 +175,7 @@ static int establish(struct queue_pair *pair, uint64_t deadline)
 	post_receives(pair);
 	completions_start(pair);
 	snprintf(connection->features, sizeof(connection->features), "%.20s, %s",
-		 ibv_get_device_name(pair->id->verbs->device), describe_keys(pair));
+		 libibverbs.get_device_name(pair->id->verbs->device), describe_keys(pair));
 	return cm_connect(pair, &device, deadline);
 }
 
@@ -202,30 +202,31 @@ static void destroy(struct queue_pair *pair)
 	struct ibv_qp *qp = pair->id ? pair->id->qp : NULL;
 
 	if (qp) {
-		rdma_disconnect(pair->id);
-		ibv_modify_qp(qp, &(struct ibv_qp_attr){ .qp_state = IBV_QPS_ERR }, IBV_QP_STATE);
+		librdmacm.disconnect(pair->id);
+		libibverbs.modify_qp(qp, &(struct ibv_qp_attr){ .qp_state = IBV_QPS_ERR },
+				     IBV_QP_STATE);
 	}
 	for (unsigned i = 0;
 	     pair->exchanges && i < pair->connection->config.entries && pair->exchanges[i].window;
 	     i++)
 		ibv_dealloc_mw(pair->exchanges[i].window);
 	if (qp)
-		rdma_destroy_qp(pair->id);
+		librdmacm.destroy_qp(pair->id);
 	arena_destroy(&pair->arena);
 	region_destroy(&pair->rings);
 	if (pair->cq)
-		ibv_destroy_cq(pair->cq);
+		libibverbs.destroy_cq(pair->cq);
 	if (pair->cq_channel) {
 		loop_forget(loop, pair->cq_channel->fd);
-		ibv_destroy_comp_channel(pair->cq_channel);
+		libibverbs.destroy_comp_channel(pair->cq_channel);
 	}
 	if (pair->pd)
-		ibv_dealloc_pd(pair->pd);
+		libibverbs.dealloc_pd(pair->pd);
 	if (pair->id)
-		rdma_destroy_id(pair->id);
+		librdmacm.destroy_id(pair->id);
 	if (pair->cm_channel) {
 		loop_forget(loop, pair->cm_channel->fd);
-		rdma_destroy_event_channel(pair->cm_channel);
+		librdmacm.destroy_event_channel(pair->cm_channel);
 	}
 	if (pair->holds_device)
 		device_release();

@@ -1,8 +1,6 @@
 /* One NVMe/RDMA connection, shared by the files of this folder. */
 #pragma once
 
-#include <rdma/rdma_cma.h>
-
 #include "transport/rdma/memory.h"
 #include "transport/rdma/private_data.h"
 

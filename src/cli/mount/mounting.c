@@ -7,6 +7,7 @@
 #include "cli/session.h"
 #include "cli/targets.h"
 #include "daemon/keeper.h"
+#include "daemon/mount_table.h"
 #include "daemon/startup.h"
 #include "daemon/successor.h"
 #include "fuse/fs.h"
@@ -42,8 +43,12 @@ int mounting_check(struct arguments *arguments, struct server *server)
 	server->options = mount_server_options(mount_arguments_of(arguments));
 	server->source = text_escape(source ? source : NO_SOURCE);
 	if (mountpoint_prepare(arguments->operands[target_count], mountpoint, &error) ||
-	    (mountpoint->descriptor < 0 && fs_check_device(&error)))
+	    (mountpoint->descriptor < 0 && !mountpoint->is_lenders && fs_check_device(&error)))
 		return fail(&error);
+	if (!mount_table_exists())
+		log_line(LOG_WARNING,
+			 "/proc is not mounted, so we cannot tell which threads are one program; "
+			 "for qemu-img, mount with --truncate=erase");
 	if (mountpoint->is_file && !one_namespace) {
 		log_line(LOG_ERR,
 			 "the mount point %s is a file, which can show only one namespace; name it "
