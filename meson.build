@@ -111,6 +111,9 @@ import('pkgconfig').generate(
 
 executable('nvmefuse', link_whole: libraries['cli'], dependencies: beneath['cli'], install: true)
 
+if nbdkit.found()
+  subdir('nbdkit')
+endif
 subdir('contrib/target')
 executable('nvmefuse-target', target_sources, dependencies: layer['transport'], install: true)
 subdir('contrib/benchmark')

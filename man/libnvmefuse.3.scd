@@ -49,11 +49,25 @@ header's version, and NVMEFUSE\_VERSION\_AT\_LEAST(_major_, _minor_) tests it.
 	Make a host, and close and free it.
 
 *nvmefuse_set_option*(), *nvmefuse_add_target*()
-	Before connecting: a long option by its name, and a TARGET.
+	Before connecting: a long option by its name, and a TARGET. The options are
+	those for targets, connecting, security and timeouts, and exclusive, read-only
+	and trace.
+
+*nvmefuse_add_configuration*()
+	After the options, in place of targets: reads nvme-cli's files.
+
+*nvmefuse_prepare*()
+	Reads the identity and the default keys at once. It starts no thread, so a
+	program may then fork or change its user, and connect afterwards.
 
 *nvmefuse_on_event*(), *nvmefuse_on_log*()
 	Before connecting: callbacks for namespaces that are added, changed or
 	removed, and for messages.
+
+*nvmefuse_on_wait*()
+	Before connecting: a callback that a waiting I/O call asks every second, on
+	the caller's own thread, whether to give up with -EINTR. Commands that the
+	target already has are still waited for.
 
 *nvmefuse_connect*()
 	Succeeds if any path does.
@@ -69,7 +83,17 @@ header's version, and NVMEFUSE\_VERSION\_AT\_LEAST(_major_, _minor_) tests it.
 	Gives the present namespaces. A pointer stays valid until the host is freed.
 
 *nvmefuse_subnqn*(), *nvmefuse_nsid*(), *nvmefuse_size*(), *nvmefuse_block_size*()
-	The getters.
+	The getters, with the next three.
+
+*nvmefuse_name*()
+	Each of the names that it has in a mount.
+
+*nvmefuse_traits*()
+	Whether it is read-only, and whether it can give space back.
+
+*nvmefuse_losses*()
+	How often writes have been lost. A program with several users of one
+	namespace compares this after each flush, so as to tell every one of them.
 
 *nvmefuse_read*(), *nvmefuse_write*(), *nvmefuse_zero*(), *nvmefuse_flush*()
 	Any range inside the namespace, from any thread. With a callback they return

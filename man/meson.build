@@ -1,5 +1,9 @@
 scdoc = find_program('scdoc')
-foreach page : ['nvmefuse.1', 'nvmefuse-target.1', 'libnvmefuse.3', 'nvmefuse-security.7']
+pages = ['nvmefuse.1', 'nvmefuse-target.1', 'libnvmefuse.3', 'nvmefuse-security.7']
+if nbdkit.found()
+  pages += 'nbdkit-nvmefuse-plugin.1'
+endif
+foreach page : pages
   custom_target(
     page,
     input: page + '.scd',

@@ -4,7 +4,7 @@ from typing import Callable
 
 from .against import compare_with_other_build
 from .chart import Panel, draw_chart
-from .copy import compare_with_nbdcopy
+from .copy import compare_with_nbdcopy, measure_plugin
 from .costs import measure_costs
 from .depth import measure_depth
 from .distance import measure_distance
@@ -24,6 +24,7 @@ PARTS: dict[str, Callable[[argparse.Namespace], Panel | None]] = {
     "peers": compare_with_peers,
     "tools": compare_everyday_tools,
     "copy": compare_with_nbdcopy,
+    "plugin": measure_plugin,
     "costs": measure_costs,
     "durability": measure_durability,
     "protection": measure_protection,

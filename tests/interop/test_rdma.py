@@ -11,6 +11,7 @@ import pytest
 
 from interop.nvmet import ADDRESS, add_rdma_device, numbers
 from interop.test_changes import OPTIONS, wait_for_io
+from support.nbdkit import run_captive
 from support.product import BUILD, MIB, MODEL_SIZE, NVMEFUSE, Model, sh, wait_for
 
 only_rdma = pytest.mark.setups("rdma")
@@ -183,3 +184,13 @@ def test_one_file_over_rdma_and_tcp_survives_losing_either(product, target):
         wait_for_io(mount, 0, 1)
     mount.umount()
     assert namespace.backing.read_bytes()[:MODEL_SIZE] == model.copy.read_bytes()
+
+
+@only_rdma
+def test_nbd_after_nbdkit_has_forked(product, target):
+    subsystem = target.subsystem()
+    namespace = subsystem.namespace(size=MIB)
+    image = product.disk_file(MIB, b"x")
+    uri = f"{target.port(subsystem).uri}/{subsystem.nqn}"
+    run_captive(product, uri, "nr-io-queues=1", command=f'nbdcopy --flush {image} "$uri"')
+    assert namespace.backing.read_bytes() == image.read_bytes()

@@ -1,4 +1,5 @@
 """TLS and DH-HMAC-CHAP against the Linux target, and keys against nvme-cli."""
+import errno
 import os
 import random
 import subprocess
@@ -10,6 +11,8 @@ from interop.test_changes import wait_for_io
 from support import keys
 from support.controller import DISCOVERY_NQN
 from support.keys import AS_HOST, HOSTNQN, chap_key, tls_key
+from support.nbdkit import give_plugin_to
+from support.ordinary import OrdinaryUser
 from support.product import MIB, MODEL_SIZE, Model, sh, wait_for
 from support.tls_front import TlsFront, tls13
 
@@ -57,6 +60,22 @@ def verify(product, namespace, *arguments):
     features = mount.paths()[0]["features"]
     mount.umount()
     return features
+
+
+@only_tcp
+def test_nbd_as_nobody_with_tls(product, target, tlshd):
+    subsystem = target.subsystem("nbd")
+    namespace = subsystem.namespace(size=2 * MIB)
+    allow_psk(subsystem.nqn, 1)
+    uri = f"{target.port(subsystem, addr_tsas='tls1.3').uri}/{subsystem.nqn}"
+    user, image = OrdinaryUser(product, has_fuse=False), random.randbytes(MIB) + bytes(MIB)
+    (user.home / "image").write_bytes(image)
+    user.sh(
+        f"""refuse-io-uring {errno.EPERM} nbdkit -U nbd {give_plugin_to(user)} {uri} \\
+            hostnqn={HOSTNQN} tls-key={tls_key()} keep-alive-tmo=30 connect-timeout=30 \\
+            --run 'nbdcopy --flush image "$uri" && qemu-img compare -f raw image "$uri"' """
+    )
+    assert namespace.backing.read_bytes() == image
 
 
 @only_tcp

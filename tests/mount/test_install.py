@@ -39,6 +39,8 @@ def test_a_program_builds_against_what_is_installed(product):
         "nvmefuse-target.1",
         "libnvmefuse.3",
         "nvmefuse.h",
+        "nbdkit-nvmefuse-plugin.so",
+        "nbdkit-nvmefuse-plugin.1",
     }
     library = installed["libnvmefuse.so.0"]
     exported = re.findall(r" [TDB] (\w+)", sh("nm", "-D", library))

@@ -1,6 +1,7 @@
 """What is installed works away from the checkout: as Debian packages, or in a user's prefix."""
 import json
 import platform
+import re
 import subprocess
 
 import pytest
@@ -8,12 +9,16 @@ import pytest
 from support.ordinary import OrdinaryUser
 from support.product import BUILD, SOURCE, sh
 
-# Uses only what is on the PATH.
-MOUNT_THE_SAMPLE = """
+PLUGIN = "nbdkit-plugin-nvmefuse"
+
+# These use only what is on the PATH.
+START_THE_SAMPLE = """
     mkfifo ready
     nvmefuse-target --listen 127.0.0.1:0 4M >ready &
     trap "kill $!" EXIT
     read -r _ _ address <ready
+"""
+MOUNT_THE_SAMPLE = f"""{START_THE_SAMPLE}
     nvmefuse run "$address" nvme -- sh -c 'echo hello >nvme/nvme0n1; head -n 1 nvme/nvme0n1'
 """
 
@@ -29,7 +34,8 @@ def image(packages, tmp_path_factory):
     """Debian's essential packages, and ours with what it asks for."""
     path = tmp_path_factory.mktemp("image") / "root.tar"
     suite = platform.freedesktop_os_release()["VERSION_CODENAME"]
-    sh(SOURCE / "tests/package/bootstrap", suite, path, packages["nvmefuse"])
+    ours = [packages[name] for name in ("nvmefuse", "libnvmefuse0", PLUGIN)]
+    sh(SOURCE / "tests/package/bootstrap", suite, path, *ours, "libnbd-bin")
     return path
 
 
@@ -74,7 +80,7 @@ def contain(user, image, *command):
 
 
 def test_lintian_finds_no_error(packages):
-    assert packages.keys() == {"nvmefuse", "libnvmefuse0", "libnvmefuse-dev"}
+    assert packages.keys() == {"nvmefuse", "libnvmefuse0", "libnvmefuse-dev", PLUGIN}
     subprocess.run(["lintian", "--allow-root", "--fail-on=error", *packages.values()], check=True)
     files = sh("dpkg-deb", "--contents", packages["nvmefuse"])
     for name in "nvmefuse.1.gz", "completions/nvmefuse", "/_nvmefuse", "user/nvmefuse.service":
@@ -83,6 +89,17 @@ def test_lintian_finds_no_error(packages):
 
 def test_the_package_installs_alone_and_mounts_the_sample_target(user, image):
     assert contain(user, image, "sh", "-ec", MOUNT_THE_SAMPLE) == "hello\n"
+
+
+def test_without_rdmas_libraries_tcp_works_and_rdma_names_the_package(user, image):
+    assert not re.search("libibverbs|librdmacm", sh("tar", "-tf", image))
+    script = f"""{START_THE_SAMPLE}
+        nvmefuse list "$address"
+        nbdkit -U nbd nvmefuse "$address" --run 'nbdinfo --size "$uri"'
+        ! nvmefuse list nvme+rdma://127.0.0.1 2>&1"""
+    listing, size, refusal = contain(user, image, "sh", "-ec", script).splitlines()
+    assert listing.startswith("nvme0n1") and size == str(4 << 20)
+    assert "install the packages librdmacm1 and ibverbs-providers" in refusal
 
 
 def test_verified_io_in_a_rootless_container(product, user, image):
@@ -103,5 +120,7 @@ def test_a_clone_installs_into_a_users_prefix(user):
         cd .. && rm -r clone bin/nvmefuse"""
     )
     assert user.sh("PATH=~/.local/bin:$PATH" + MOUNT_THE_SAMPLE) == "hello\n"
+    plugin = "~/.local/lib/*/nbdkit/plugins/nbdkit-nvmefuse-plugin.so"
+    assert user.sh(f"nbdkit {plugin} --version").splitlines()[-1].startswith("nvmefuse ")
     unit = (user.home / ".local/share/systemd/user/nvmefuse.service").read_text()
     assert f"ExecStart={user.home}/.local/bin/nvmefuse mount" in unit

@@ -17,9 +17,14 @@ AS_NOBODY = """
     mount -t tmpfs none "$0" && mknod -m 666 "$0/fuse" c 10 229 && mount -B "$0/fuse" /dev/fuse &&
     exec setpriv --reuid=65534 --regid=65534 --clear-groups "$@" """
 
+# And what a container has by default.
+AS_NOBODY_WITHOUT_FUSE = """
+    mount -t tmpfs none /dev && mknod -m 666 /dev/null c 1 3 &&
+    exec setpriv --reuid=65534 --regid=65534 --clear-groups "$@" """
+
 
 class OrdinaryUser:
-    def __init__(self, product):
+    def __init__(self, product, has_fuse=True):
         self.product = product
         self.uid, self.gid = (65534, 65534) if IS_ROOT else (os.getuid(), os.getgid())
         self.home = Path(product.enter_context(tempfile.TemporaryDirectory()))
@@ -28,7 +33,8 @@ class OrdinaryUser:
         for program in PROGRAMS:
             shutil.copy(BUILD / program, self.home / "bin")
         self.own(self.home)
-        self.prefix = ["unshare", "-m", "sh", "-c", AS_NOBODY, self.home / "dev"] if IS_ROOT else []
+        script = AS_NOBODY if has_fuse else AS_NOBODY_WITHOUT_FUSE
+        self.prefix = ["unshare", "-m", "sh", "-c", script, self.home / "dev"] if IS_ROOT else []
         self.environment = {"HOME": str(self.home), "PATH": f"{self.home}/bin:/usr/bin:/usr/sbin"}
 
     def own(self, path):

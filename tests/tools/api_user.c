@@ -66,6 +66,26 @@ static void check_admin(struct nvmefuse_namespace *ns)
 	CHECK(completion[14] == 0x02 << 1);
 }
 
+static void check_getters(const struct nvmefuse_namespace *ns)
+{
+	char name[NVMEFUSE_NAME_SIZE];
+	unsigned count = 1;
+
+	CHECK(nvmefuse_nsid(ns) == 1 && nvmefuse_size(ns) == 8 << 20);
+	CHECK(nvmefuse_block_size(ns) == 4096 && strstr(nvmefuse_subnqn(ns), ":sample"));
+	CHECK(nvmefuse_name(ns, 0, name) == 0 && strcmp(name, "nvme0n1") == 0);
+	while (nvmefuse_name(ns, count, name) == 0)
+		count++;
+	CHECK(count > 2 && strcmp(name, "by-nqn/nqn.2026-01.org.example:sample/1") == 0);
+	CHECK(!(nvmefuse_traits(ns) & NVMEFUSE_TRAIT_READ_ONLY) && nvmefuse_losses(ns) == 0);
+}
+
+static int never_give_up(void *context)
+{
+	(void)context;
+	return 0;
+}
+
 int main(int argc, char **argv)
 {
 	struct nvmefuse_host *host = nvmefuse_new();
@@ -77,10 +97,12 @@ int main(int argc, char **argv)
 	CHECK(nvmefuse_set_option(host, "data-digest", NULL) == 0);
 	CHECK(nvmefuse_add_target(host, argv[1]) == 0);
 	nvmefuse_on_event(host, on_event, NULL);
+	nvmefuse_on_wait(host, never_give_up, NULL);
+	CHECK(nvmefuse_add_configuration(host, NULL) == -EINVAL);
+	CHECK(nvmefuse_prepare(host) == 0);
 	CHECK(nvmefuse_connect(host) == 0);
 	CHECK(added == 2 && nvmefuse_list(host, &first, 1) == 2);
-	CHECK(nvmefuse_nsid(first) == 1 && nvmefuse_size(first) == 8 << 20);
-	CHECK(nvmefuse_block_size(first) == 4096 && strstr(nvmefuse_subnqn(first), ":sample"));
+	check_getters(first);
 	check_io(first);
 	check_admin(first);
 	CHECK(nvmefuse_close(host) == 0);
