@@ -57,6 +57,7 @@ layers = [
   ['src/loop', ['util'], [openssl, dependency('liburing', version: '>= 2.3')]],
   ['src/trace', ['loop'], []],
   ['src/options', ['auth', 'loop'], [dependency('uuid')]],
+  ['src/mdns', ['nvme'], [cc.find_library('resolv', static: get_option('prefer_static'))]],
   ['src/config', ['options'], [json_c]],
   ['transport', ['options', 'trace'], rdma_headers],
   ['src/runtime', ['options', 'kept'], []],
@@ -72,7 +73,7 @@ layers = [
   ['src/partitions', ['host'], [dependency('blkid', version: '>= 2.30')]],
   ['src/report', ['partitions'], [json_c]],
   ['src/daemon', ['fuse', 'report'], []],
-  ['src/cli', ['api', 'daemon'], []],
+  ['src/cli', ['api', 'daemon', 'mdns'], []],
 ]
 
 sources = {}

@@ -98,7 +98,8 @@ $ nvmefuse mount --read-only \\
 
 	Without root, mounting goes through fusermount3. A _MOUNTPOINT_ of
 	/dev/fd/_N_ is a descriptor of /dev/fuse that another process has mounted on
-	a directory, and will unmount. As PID 1, *mount* stays in front.
+	a directory, and will unmount. One that is a socket is asked for such a
+	descriptor, as meta-fuse-csi-plugin gives it. As PID 1, *mount* stays in front.
 
 *run* [_TARGET_]... _MOUNTPOINT_ *--* _COMMAND_...
 	Mounts where only _COMMAND_ sees it, runs that, then flushes and unmounts.
@@ -135,6 +136,15 @@ $ nvmefuse mount --read-only \\
 
 *discover* _TARGET_
 	Shows the discovery log. Its JSON is that of nvme-cli.
+
+*discover* *--mdns* [*--mdns-time* _SECONDS_] [*--host-iface* _NAME_]
+	Lists the discovery services that announce themselves on this machine's
+	links, after listening for 2 seconds. It needs no daemon. Each line has an
+	address to use as a _TARGET_, the interface, and the service's NQN and name.
+	A service that answers only to an NQN of its own needs *discover -n*.
+
+	Anyone on a link can answer, so this connects to nothing and proves nothing.
+	Linux's target announces nothing unless Avahi is told to, as _\_nvme-disc.\_tcp_.
 
 *list* [*--partitions*] [_TARGET_]...
 	Shows the namespaces that *mount* would, their formats, and why any of them
@@ -245,7 +255,8 @@ A _TARGET_ is *nvme+tcp://*_HOST_[:_PORT_][/_SUBNQN_[/_NSID_]]. The scheme may
 be left out, or be *nvme+rdma://*. _HOST_ is a name, an IPv4 address, or an IPv6
 address in brackets with an optional _%scope_. Write a slash in an NQN as %2F.
 For native InfiniBand, _HOST_ is a GID or GUID in brackets and _PORT_ a service
-ID such as dead-beef-0123-3210.
+ID such as dead-beef-0123-3210. RDMA loads libibverbs and librdmacm when it is
+first asked for; on Debian, install librdmacm1 and ibverbs-providers.
 
 With a _SUBNQN_ the port is 4420 unless given, and only that address is used.
 Without one we ask the discovery service, on port 8009 and then 4420, and follow
@@ -614,7 +625,8 @@ a right one.
 	- truncating in one program and writing sparsely in the next
 	- a sparse copy during which anything else opens the file to write, even *touch*
 	- *dd conv=sparse* with seek=, or of an input that is all zeros
-	- *qemu-img* outside the PID namespace of the mount's process
+	- *qemu-img* outside the PID namespace of the mount's process, or of a helper
+	  that mounted for it, or where that process has no /proc
 
 	*qemu-img* refuses to preallocate a raw image here. For the parallels format
 	it needs 128 MiB beyond the image, and zeroes them.
@@ -788,4 +800,5 @@ or 126 or 127 if it cannot be run or found. A failed flush turns 0 into 1.
 
 # SEE ALSO
 
-*nvmefuse-security*(7), *nvmefuse-target*(1), *libnvmefuse*(3), *nvme*(1), *fusermount3*(1)
+*nvmefuse-security*(7), *nvmefuse-target*(1), *nbdkit-nvmefuse-plugin*(1),
+*libnvmefuse*(3), *nvme*(1), *fusermount3*(1)

@@ -114,7 +114,7 @@ executable(
   dependencies: beneath['cli'],
 )
 
-fuzzed = [layer['host'], layer['config']]
+fuzzed = [layer['host'], layer['config'], layer['mdns']]
 # The harnesses are always compiled, so that they cannot rot and the linter knows their flags.
 foreach name : [
   'ana',
@@ -123,6 +123,7 @@ foreach name : [
   'discovery',
   'identify',
   'keys',
+  'mdns',
   'pdu_stream',
   'target',
 ]

@@ -2,12 +2,29 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "cli/announced.h"
 #include "cli/session.h"
 #include "cli/table.h"
 #include "cli/targets.h"
 #include "host/admin.h"
 #include "report/json.h"
 #include "report/log.h"
+
+struct discover_arguments {
+	struct arguments common;
+	bool mdns;
+	uint64_t mdns_time;
+};
+
+#define DEFAULT_MDNS_TIME (2 * SECOND)
+
+static const struct option_spec options[] = {
+	{ "mdns", 0, NULL, "list the services that announce themselves", parse_switch,
+	  offsetof(struct discover_arguments, mdns) },
+	{ "mdns-time", 0, "SECONDS", "how long to listen for them (2)", parse_seconds,
+	  offsetof(struct discover_arguments, mdns_time) },
+	{ 0 },
+};
 
 static void add_record(json_object *records, const struct discovery_entry *entry)
 {
@@ -77,7 +94,7 @@ static void print_log(const struct discovery_log *log, bool as_json)
 	json_object_put(report);
 }
 
-static int run(struct arguments *arguments)
+static int show_log(struct arguments *arguments)
 {
 	struct inquiry inquiry = { 0 };
 	struct target *targets;
@@ -103,13 +120,27 @@ static int run(struct arguments *arguments)
 	return session_end(host, status);
 }
 
+static int run(struct arguments *arguments)
+{
+	const struct discover_arguments *own =
+		container_of(arguments, struct discover_arguments, common);
+
+	if (own->mdns)
+		return list_announced(arguments,
+				      own->mdns_time ? own->mdns_time : DEFAULT_MDNS_TIME);
+	return own->mdns_time ? usage_error(arguments->command, "--mdns-time needs --mdns")
+			      : show_log(arguments);
+}
+
 const struct cli_command discover_command = {
 	.name = "discover",
-	.operands = "TARGET",
+	.operands = "TARGET|--mdns",
 	.summary = "Show a target's discovery log",
 	.example = "192.0.2.10",
 	.max_operands = 1,
 	.connects = true,
 	.reports = true,
+	.options = options,
+	.arguments_size = sizeof(struct discover_arguments),
 	.run = run,
 };

@@ -1,5 +1,6 @@
 sources += {
   'cli': files(
+    'announced.c',
     'arguments.c',
     'bench.c',
     'command.c',

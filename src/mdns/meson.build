@@ -1,0 +1,7 @@
+sources += {
+  'mdns': files(
+    'browse.c',
+    'heard.c',
+    'record.c',
+  ),
+}
