@@ -12,7 +12,7 @@ from support.csi_driver import commands_of, mount_fuse, offer
 from support.keys import tls_key
 from support.nbdkit import give_plugin_to
 from support.ordinary import IS_ROOT, OrdinaryUser
-from support.product import MIB, errno_of, is_mounted, sh, wait_for
+from support.product import MIB, is_mounted, sh, wait_for
 
 pytestmark = pytest.mark.skipif(not IS_ROOT, reason="the driver mounts as root")
 
@@ -54,7 +54,8 @@ def test_the_nbd_sidecar_and_one_that_follows_a_killed_one(product, user, disk):
     pid_file = user.home / "pid"
     for ending, status in (signal.SIGKILL, -signal.SIGKILL), (signal.SIGTERM, 0):
         server = user.start(in_pod(sidecar))
-        wait_for(lambda: not errno_of(os.stat, pid_file) and str(server.pid) in pid_file.read_text())
+        expected = f"{server.pid}\n"
+        wait_for(lambda: expected == sh("sh", "-c", f"cat {pid_file} 2>/dev/null || true"))
         assert f"export-size: {4 * MIB}" in user.sh(in_pod(job))
         server.send_signal(ending)
         assert server.wait() == status

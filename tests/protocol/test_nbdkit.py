@@ -89,7 +89,8 @@ def test_any_range_on_several_connections_and_one_flush_for_all(product, cached,
         client = generator.choice(clients)
         client.pwrite(data, offset) if any(data) else client.zero(length, offset)
         expected[offset : offset + length] = data
-        assert generator.choice(clients).pread(length + 9, offset) == expected[offset:][: length + 9]
+        seen = generator.choice(clients).pread(length + 9, offset)
+        assert seen == expected[offset : offset + length + 9]
     server.connect().flush()
     assert medium == expected
 

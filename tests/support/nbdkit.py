@@ -67,7 +67,7 @@ class Nbdkit:
 def run_captive(product, *parameters, command, status=0, **how):
     words = nbdkit_command("-U", "-", PLUGIN, *parameters, "--run", command)
     result = subprocess.run(
-        [str(word) for word in words], env=product.environment, capture_output=True, text=True, **how
+        list(map(str, words)), env=product.environment, capture_output=True, text=True, **how
     )
     assert result.returncode == status, result.stderr
     return result
