@@ -28,6 +28,7 @@
  */
 #include "fuse/mark.h"
 
+#include "fuse/handle.h"
 #include "fuse/keep.h"
 #include "fuse/notify.h"
 #include "fuse/request.h"
@@ -173,6 +174,26 @@ void mark_write_failed(struct request *request)
 	}
 	if (has_moved_mark)
 		mark_gap_failed(request);
+}
+
+void mark_request_refused(struct fs *fs, const struct fuse_in_header *header)
+{
+	/* FALLOCATE begins with the same two members. */
+	const struct fuse_write_in *in = (const void *)(header + 1);
+	const struct handle *handle;
+	bool has_moved_mark;
+
+	if (!(header->unique & UNIQUE_RESENT) ||
+	    (header->opcode != FUSE_WRITE && header->opcode != FUSE_FALLOCATE))
+		return;
+	handle = handle_of(fs, in->fh);
+	if (!handle || !handle->device)
+		return;
+	lock(handle->device);
+	has_moved_mark = in->offset <= handle->device->mark.offset;
+	unlock(handle->device);
+	if (has_moved_mark)
+		mark_owed_gap_failed(handle->device);
 }
 
 void mark_owed_gap_failed(struct device *device)

@@ -25,6 +25,9 @@ void mark_gap_failed(struct request *request);
 /* The same, if the mark has moved on for this write. */
 void mark_write_failed(struct request *request);
 
+/* The same for one that we refuse unread, and that an earlier server may have begun. */
+void mark_request_refused(struct fs *fs, const struct fuse_in_header *header);
+
 /* The same for a gap that was owed, whose request we do not know. */
 void mark_owed_gap_failed(struct device *device);
 bool mark_has_failed(struct request *request);

@@ -2,6 +2,7 @@
 
 #include <sys/uio.h>
 
+#include "fuse/mark.h"
 #include "util/sanitizers.h"
 
 #define RELEASE_WAIT (500 * MILLISECOND)
@@ -66,6 +67,7 @@ void request_refuse(struct fs *fs, const struct fuse_in_header *header, int erro
 {
 	if (brings_dirty_pages(header))
 		fs->kept->pages_were_lost = true;
+	mark_request_refused(fs, header);
 	reply_now(fs, header->unique, error, NULL, 0);
 }
 

@@ -141,6 +141,20 @@ def test_the_gap_before_a_synchronous_write_is_as_durable(product, subsystem):
     assert medium[: MIB + len(A)] == bytes(MIB) + A
 
 
+def test_a_write_that_kills_every_server_does_not_pass_for_a_hole(product, port):
+    mount = product.mount(port.target, "--keep-alive-tmo=0.1")
+    fd = mount.open(flags=os.O_WRONLY | os.O_TRUNC)
+
+    def kill_on_poison(command):
+        if command.is_io(wire.WRITE) and command.lba == 0:
+            os.kill(mount.children()[0], signal.SIGKILL)
+            return True
+
+    port.on_command = kill_on_poison
+    assert errno_of(os.pwrite, fd, A, 0) == errno.EIO
+    assert errno_of(os.pwrite, fd, B, MIB) == errno.EIO
+
+
 def test_a_write_that_fails_after_a_crash_does_not_pass_for_a_hole(product, port):
     mount = product.mount(port.target, *QUICK)
     fd, server = mount.open(flags=os.O_WRONLY | os.O_TRUNC), mount.server_pid()
