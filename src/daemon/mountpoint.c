@@ -44,12 +44,19 @@ static int canonicalise(const char *path, char *canonical, struct error *error)
 	return 0;
 }
 
+static bool is_dead(const struct mountpoint *mountpoint)
+{
+	struct statfs usage;
+
+	return statfs(mountpoint->path, &usage) < 0 && (errno == ENOTCONN || errno == ECONNABORTED);
+}
+
 int mountpoint_find(const char *path, struct mountpoint *mountpoint, struct error *error)
 {
 	if (canonicalise(path, mountpoint->path, error) || mount_table_look_up(mountpoint, error))
 		return error->code;
 	if (mountpoint->is_ours && !mount_table_exists())
-		mountpoint->is_ours = control_is_listening(mountpoint);
+		mountpoint->is_ours = control_is_listening(mountpoint) || is_dead(mountpoint);
 	return 0;
 }
 
@@ -79,9 +86,8 @@ bool mountpoint_is_still(const struct mountpoint *before, struct mountpoint *now
 static int clear_dead_mount(const struct mountpoint *mountpoint, struct error *error)
 {
 	struct text name = text_escape(mountpoint->path);
-	struct statfs usage;
 
-	if (statfs(mountpoint->path, &usage) == 0 || (errno != ENOTCONN && errno != ECONNABORTED))
+	if (!is_dead(mountpoint))
 		return error_set(error, -EBUSY,
 				 "nvmefuse is already mounted on %s; unmount it with 'nvmefuse "
 				 "umount', or choose another place",

@@ -1,7 +1,6 @@
 #include "util/text_file.h"
 
 #include <ctype.h>
-#include <iconv.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,35 +12,61 @@
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define NO_BREAK_SPACE "\xc2\xa0"
 
-static const char *wide_encoding(const uint8_t *bytes, size_t size)
+enum encoding {
+	UTF8,
+	UTF16LE,
+	UTF16BE
+};
+
+static enum encoding encoding_of(const uint8_t *bytes, size_t size)
 {
 	if (size < 2)
-		return NULL;
+		return UTF8;
 	if ((bytes[0] == 0xff && bytes[1] == 0xfe) || (bytes[0] && !bytes[1]))
-		return "UTF-16LE";
+		return UTF16LE;
 	if ((bytes[0] == 0xfe && bytes[1] == 0xff) || (!bytes[0] && bytes[1]))
-		return "UTF-16BE";
-	return NULL;
+		return UTF16BE;
+	return UTF8;
 }
 
-/* @out has room for twice @size. Returns the length written, or -1. */
-static ssize_t to_utf8(char *in, size_t size, char *out)
+static char *put_utf8(char *out, uint32_t code)
 {
-	const char *encoding = wide_encoding((uint8_t *)in, size);
-	size_t room = 2 * size;
-	char *next = out;
-	iconv_t converter;
+	static const uint8_t leads[] = { 0, 0xc0, 0xe0, 0xf0 };
+	unsigned more = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
 
-	if (!encoding) {
+	*out++ = (char)(leads[more] | code >> 6 * more);
+	while (more--)
+		*out++ = (char)(0x80 | (code >> 6 * more & 0x3f));
+	return out;
+}
+
+/*
+ * @out has room for twice @size. Returns the length written, or -1. Not iconv(), which in a static
+ * program loads the machine's own C library.
+ */
+static ssize_t to_utf8(const uint8_t *in, size_t size, char *out)
+{
+	enum encoding encoding = encoding_of(in, size);
+	uint32_t high_surrogate = 0;
+	char *next = out;
+
+	if (encoding == UTF8) {
 		memcpy(out, in, size);
 		return (ssize_t)size;
 	}
-	converter = iconv_open("UTF-8", encoding);
-	if ((intptr_t)converter == -1)
-		return -1;
-	iconv(converter, &in, &size, &next, &room);
-	iconv_close(converter);
-	return size ? -1 : next - out;
+	for (; size >= 2; in += 2, size -= 2) {
+		uint32_t unit = encoding == UTF16LE ? in[1] << 8 | in[0] : in[0] << 8 | in[1];
+		bool is_low_surrogate = (unit & 0xfc00) == 0xdc00;
+
+		if (is_low_surrogate != (high_surrogate != 0))
+			return -1;
+		if (is_low_surrogate)
+			unit = 0x10000 + ((high_surrogate & 0x3ff) << 10 | (unit & 0x3ff));
+		high_surrogate = unit >= 0xd800 && unit < 0xdc00 ? unit : 0;
+		if (!high_surrogate)
+			next = put_utf8(next, unit);
+	}
+	return size || high_surrogate ? -1 : next - out;
 }
 
 static void normalise(char *text)
@@ -71,7 +96,7 @@ static int decode(const char *path, char *raw, size_t size, char **text, struct 
 
 	if (!decoded)
 		return error_no_memory(error);
-	length = to_utf8(raw, size, decoded);
+	length = to_utf8((const uint8_t *)raw, size, decoded);
 	if (length < 0 || strlen(decoded) != (size_t)length) {
 		explicit_bzero(decoded, 2 * size);
 		free(decoded);

@@ -91,3 +91,16 @@ def test_a_broken_file_is_reported_and_left_alone(product, port, config, content
     message = product.error("discover", port.address)
     assert words in message and str(config / "hostnqn") in message
     assert (config / "hostnqn").read_text() == content
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be"])
+def test_utf16_beyond_ascii(product, port, encoding):
+    name = "nqn.2026-01.org.example:\u00e9\u20ac\U0001f4be"
+    stored = product.directory / "config/nvmefuse"
+    stored.mkdir(parents=True)
+    (stored / "hostnqn").write_text(name, encoding)
+    product.run("list", port.target)
+    assert name.encode() + b"\0" in port.connects()[0].data
+    for damaged in "nqn.\ud83d", "nqn.\udcbex", "nqn.\ud83dx":
+        (stored / "hostnqn").write_text(damaged, encoding, "surrogatepass")
+        assert "not text" in product.error("list", port.target)

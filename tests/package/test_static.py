@@ -11,7 +11,7 @@ import pytest
 from support.chap import ChapPort
 from support.keys import AS_HOST, chap_key, tls_key
 from support.ordinary import IS_ROOT
-from support.product import MIB, SOURCE, is_mounted, sh, wait_for
+from support.product import MIB, SOURCE, errno_of, is_mounted, sh, wait_for
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +64,8 @@ def test_it_authenticates_and_looks_names_up(product, root, subsystem):
     (root / "etc/hosts").write_text("127.0.0.1 array.invalid\n")
     (root / "etc/nsswitch.conf").write_text("hosts: mdns4_minimal resolve\n")
     target = port.target.replace("127.0.0.1", "array.invalid")
-    product.run("list", target, *AS_HOST, "-S", chap_key("host"), **alone(root))
+    (root / "key").write_text(chap_key("host"), "utf-16")
+    product.run("list", target, *AS_HOST, "-S", "@/key", **alone(root))
     assert port.messages()
 
 
@@ -89,3 +90,8 @@ def test_given_dev_fuse_it_mounts_and_outlives_a_crash(product, root):
     product.run("umount", "/nvme", **inside)
     wait_for(lambda: not is_mounted(files))
     assert disk.read_bytes().startswith(expected)
+
+    product.run("mount", product.target(disk).address, "/nvme", **inside)
+    os.kill(json.loads((files / ".status").read_text())["pid"], signal.SIGKILL)
+    wait_for(lambda: errno_of(os.statvfs, files))
+    assert "may be lost" in product.error("umount", "/nvme", **inside) and not is_mounted(files)
