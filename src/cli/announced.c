@@ -67,9 +67,6 @@ static void print_records(const json_object *report)
 			table_add(&table, "%s", json_string_at(record, columns[i]));
 	}
 	table_print(&table);
-	if (!json_item_at(report, "records", 0))
-		log_line(LOG_WARNING, "no discovery service has answered; many targets, Linux's "
-				      "among them, announce none");
 }
 
 /* A key would suggest that what we list has been checked. */
@@ -104,6 +101,9 @@ int list_announced(const struct arguments *arguments, uint64_t duration)
 		log_line(LOG_WARNING, "skipping %zu more services", findings.skipped - MAX_NOTES);
 	if (heard.has_overflowed)
 		log_line(LOG_WARNING, "more was announced than we keep, so the list is not whole");
+	if (!heard.count)
+		log_line(LOG_WARNING, "no discovery service has answered; many targets, Linux's "
+				      "among them, announce none");
 	if (arguments->json)
 		json_print(report);
 	else

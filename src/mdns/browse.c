@@ -19,7 +19,7 @@
 #define LARGEST_MESSAGE 9000
 #define FOLLOWING_INTERVAL (200 * MILLISECOND)
 
-union group {
+union socket_address {
 	struct sockaddr any;
 	struct sockaddr_in ipv4;
 	struct sockaddr_in6 ipv6;
@@ -27,17 +27,23 @@ union group {
 
 struct link {
 	unsigned interface;
-	union group group;
+	union socket_address group;
+	bool has_joined; /* so it hears only the group, which no router passes on */
 };
 
 struct browser {
 	struct heard *heard;
+	struct ifaddrs *addresses;
 	size_t count;
 	struct pollfd *sockets;
 	struct link *links; /* one for each socket */
 	bool has_sent;
 	struct error failure; /* the latest */
 };
+
+#define for_each_address(address, browser) \
+	for (const struct ifaddrs *address = (browser)->addresses; address; \
+	     address = address->ifa_next)
 
 static struct link link_of(unsigned interface, int family)
 {
@@ -92,7 +98,8 @@ static void open_socket(struct browser *browser, const struct link *link, bool j
 	    (!joins || (set_number(fd, SOL_SOCKET, SO_REUSEADDR, 1) &&
 			bind(fd, &link->group.any, sizeof(link->group)) == 0))) {
 		browser->sockets[browser->count] = (struct pollfd){ .fd = fd, .events = POLLIN };
-		browser->links[browser->count++] = *link;
+		browser->links[browser->count] = *link;
+		browser->links[browser->count++].has_joined = joins;
 		return;
 	}
 	error_from_errno(&browser->failure, "cannot make a socket for multicast");
@@ -121,22 +128,18 @@ static void open_link(struct browser *browser, const struct ifaddrs *address, co
 
 static int open_links(struct browser *browser, const char *only, struct error *error)
 {
-	struct ifaddrs *addresses;
 	size_t most = 1;
 
-	if (getifaddrs(&addresses) < 0)
+	if (getifaddrs(&browser->addresses) < 0)
 		return error_from_errno(error, "cannot list this machine's interfaces");
-	for (const struct ifaddrs *address = addresses; address; address = address->ifa_next)
+	for_each_address(address, browser)
 		most += 2;
 	browser->sockets = calloc(most, sizeof(*browser->sockets));
 	browser->links = calloc(most, sizeof(*browser->links));
-	if (!browser->sockets || !browser->links) {
-		freeifaddrs(addresses);
+	if (!browser->sockets || !browser->links)
 		return error_no_memory(error);
-	}
-	for (const struct ifaddrs *address = addresses; address; address = address->ifa_next)
+	for_each_address(address, browser)
 		open_link(browser, address, only);
-	freeifaddrs(addresses);
 	if (browser->count || browser->failure.code)
 		return 0;
 	return error_set(error, -ENETDOWN,
@@ -158,7 +161,7 @@ static void ask(void *context, unsigned interface, const char *name, uint16_t ty
 	ns_put16(type, question + length);
 	ns_put16(ns_c_in, question + length + NS_INT16SZ);
 	for (size_t i = 0; i < browser->count; i++) {
-		const union group *group = &browser->links[i].group;
+		const union socket_address *group = &browser->links[i].group;
 
 		if (browser->links[i].interface != interface)
 			continue;
@@ -183,16 +186,49 @@ static void ask_each_interface(struct browser *browser)
 	}
 }
 
+static bool is_in_network(const union socket_address *sender, const struct ifaddrs *own)
+{
+	bool is_ipv4 = sender->any.sa_family == AF_INET;
+	size_t start = is_ipv4 ? offsetof(struct sockaddr_in, sin_addr)
+			       : offsetof(struct sockaddr_in6, sin6_addr);
+	size_t end = start + (is_ipv4 ? sizeof(struct in_addr) : sizeof(struct in6_addr));
+
+	if (!own->ifa_addr || !own->ifa_netmask ||
+	    own->ifa_addr->sa_family != sender->any.sa_family)
+		return false;
+	for (size_t i = start; i < end; i++) {
+		if ((((const uint8_t *)sender)[i] ^ ((const uint8_t *)own->ifa_addr)[i]) &
+		    ((const uint8_t *)own->ifa_netmask)[i])
+			return false;
+	}
+	return true;
+}
+
+static bool is_on_link(const struct browser *browser, const struct link *link,
+		       const union socket_address *sender)
+{
+	if (link->has_joined)
+		return true;
+	if (sender->any.sa_family == AF_INET6 && IN6_IS_ADDR_LINKLOCAL(&sender->ipv6.sin6_addr))
+		return sender->ipv6.sin6_scope_id == link->interface;
+	for_each_address(own, browser) {
+		if (is_in_network(sender, own) && if_nametoindex(own->ifa_name) == link->interface)
+			return true;
+	}
+	return false;
+}
+
 static void receive(struct browser *browser, size_t index)
 {
 	uint8_t message[LARGEST_MESSAGE];
-	union group sender = { 0 };
+	union socket_address sender = { 0 };
 	socklen_t sender_size = sizeof(sender);
 	ssize_t size = recvfrom(browser->sockets[index].fd, message, sizeof(message), 0,
 				&sender.any, &sender_size);
 
 	/* Both families have the port in one place. */
-	if (size > 0 && sender.ipv4.sin_port == htons(MDNS_PORT))
+	if (size > 0 && sender.ipv4.sin_port == htons(MDNS_PORT) &&
+	    is_on_link(browser, &browser->links[index], &sender))
 		heard_add(browser->heard, browser->links[index].interface, message, (size_t)size);
 }
 
@@ -214,14 +250,16 @@ static void converse(struct browser *browser, uint64_t deadline)
 {
 	uint64_t repeat_at = 0;
 	uint64_t pause = SECOND;
+	unsigned round = 0;
 
 	for (uint64_t now = clock_now(); now < deadline; now = clock_now()) {
 		if (now >= repeat_at) {
 			ask_each_interface(browser);
 			repeat_at = now + pause;
 			pause *= 2;
+			round++;
 		}
-		heard_ask_for_rest(browser->heard, ask, browser);
+		heard_ask_for_rest(browser->heard, round, ask, browser);
 		listen_until(browser, MIN(deadline, now + FOLLOWING_INTERVAL));
 	}
 }
@@ -239,6 +277,8 @@ int mdns_browse(const char *interface, uint64_t duration, struct heard *heard, s
 	}
 	for (size_t i = 0; i < browser.count; i++)
 		close(browser.sockets[i].fd);
+	if (browser.addresses)
+		freeifaddrs(browser.addresses);
 	free(browser.sockets);
 	free(browser.links);
 	return rc;

@@ -6,8 +6,6 @@
 #include "mdns/record.h"
 #include "nvme/wire.h"
 
-#define MAX_FOLLOWINGS 3
-
 /* Nobody can have us flood the link. */
 #define MAX_FOLLOWED_AT_ONCE 32
 
@@ -29,8 +27,7 @@ static bool is_about(const struct heard_record *record, unsigned interface, cons
 static const struct heard_record *find(const struct heard *heard, unsigned interface,
 				       const char *name, uint16_t type)
 {
-	for_each_record(record, heard)
-	{
+	for_each_record(record, heard) {
 		if (record->type == type && is_about(record, interface, name))
 			return record;
 	}
@@ -44,8 +41,7 @@ static bool is_address(const struct heard_record *record)
 
 static bool is_wanted_address(const struct heard *heard, const struct heard_record *address)
 {
-	for_each_record(record, heard)
-	{
+	for_each_record(record, heard) {
 		if (record->type == ns_t_srv &&
 		    is_about(address, record->interface, record->srv.host))
 			return true;
@@ -56,8 +52,7 @@ static bool is_wanted_address(const struct heard *heard, const struct heard_reco
 /* With no time to live, it says that it is no longer so. */
 static void take(struct heard *heard, const struct heard_record *record, bool is_withdrawn)
 {
-	for_each_record(known, heard)
-	{
+	for_each_record(known, heard) {
 		if (record_compare(known, record) != 0)
 			continue;
 		if (is_withdrawn)
@@ -126,20 +121,27 @@ static bool follow(const struct heard *heard, const struct heard_record *record,
 	return has_asked;
 }
 
-void heard_ask_for_rest(struct heard *heard, question_fn *ask, void *context)
+static bool leads_to_same(const struct heard_record *a, const struct heard_record *b)
+{
+	return a == b ||
+	       (a->type == ns_t_srv && b->type == ns_t_srv && a->interface == b->interface &&
+		strcasecmp(a->srv.host, b->srv.host) == 0);
+}
+
+void heard_ask_for_rest(struct heard *heard, unsigned round, question_fn *ask, void *context)
 {
 	unsigned followed = 0;
 
-	/* Those that have waited longest go first. */
-	for (unsigned times = 0; times < MAX_FOLLOWINGS && !followed; times++) {
-		for_each_record(record, heard)
-		{
-			if ((record->type == ns_t_ptr || record->type == ns_t_srv) &&
-			    record->times_followed == times && followed < MAX_FOLLOWED_AT_ONCE &&
-			    follow(heard, record, ask, context)) {
-				record->times_followed++;
-				followed++;
-			}
+	for_each_record(record, heard) {
+		if ((record->type != ns_t_ptr && record->type != ns_t_srv) ||
+		    record->followed_in == round)
+			continue;
+		if (followed == MAX_FOLLOWED_AT_ONCE)
+			return;
+		followed += follow(heard, record, ask, context);
+		for_each_record(other, heard) {
+			if (leads_to_same(record, other))
+				other->followed_in = round;
 		}
 	}
 }
@@ -182,8 +184,7 @@ static void list_addresses(struct listing *listing, const struct heard_record *s
 	/* The C library has escaped it. */
 	text_copy(announcement->host.string, sizeof(announcement->host.string), srv->srv.host);
 	announcement->port = srv->srv.port;
-	for_each_record(record, listing->heard)
-	{
+	for_each_record(record, listing->heard) {
 		if (!is_address(record) || !is_about(record, srv->interface, srv->srv.host))
 			continue;
 		announcement->family = record->type == ns_t_a ? AF_INET : AF_INET6;
@@ -208,8 +209,7 @@ static void list_service(struct listing *listing, const struct heard_record *ptr
 		tell(listing, "it has a transport that we do not speak");
 		return;
 	}
-	for_each_record(record, listing->heard)
-	{
+	for_each_record(record, listing->heard) {
 		if (record->type == ns_t_srv && record->srv.port &&
 		    is_about(record, ptr->interface, ptr->name))
 			list_addresses(listing, record);
@@ -224,8 +224,7 @@ void heard_list(struct heard *heard, announcement_fn *visit, void *context)
 
 	if (heard->count)
 		qsort(heard->records, heard->count, sizeof(*heard->records), record_compare);
-	for_each_record(record, heard)
-	{
+	for_each_record(record, heard) {
 		if (record->type == ns_t_ptr)
 			list_service(&listing, record);
 	}

@@ -30,8 +30,8 @@ typedef void question_fn(void *context, unsigned interface, const char *name, ui
 
 void heard_ask_for_services(unsigned interface, question_fn *ask, void *context);
 
-/* For each record that is still missing, up to a few times in all. */
-void heard_ask_for_rest(struct heard *heard, question_fn *ask, void *context);
+/* For some of the records that are still missing: each once in a round, which counts from 1. */
+void heard_ask_for_rest(struct heard *heard, unsigned round, question_fn *ask, void *context);
 
 /* One address of one service. With a flaw, only the name and the interface are set. */
 struct announcement {

@@ -31,7 +31,7 @@ struct heard_record {
 		} txt;
 		struct in6_addr address;
 	};
-	unsigned times_followed; /* by a question about what it leads to */
+	unsigned followed_in; /* the latest round in which we asked about what it leads to */
 };
 
 /* False for one that is damaged or is none of ours. Any address may be. */

@@ -52,7 +52,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	end = add_record(end, ns_t_srv, &data, &size);
 	end = add_record(end, ns_t_a, &data, &size);
 	heard_add(&heard, 1, message, (size_t)(end - message));
-	heard_ask_for_rest(&heard, check_question, NULL);
+	heard_ask_for_rest(&heard, 1, check_question, NULL);
 	heard_list(&heard, check_announcement, NULL);
 	return 0;
 }

@@ -8,6 +8,7 @@ import pytest
 from support.controller import DISCOVERY_NQN
 from support.keys import tls_key
 from support.link import FAR_IPV4, Link
+from support.product import sh
 
 TCP, UDP = "_nvme-disc._tcp", "_nvme-disc._udp"
 OWN_NQN = "nqn.2026-01.org.example:discovery"
@@ -101,9 +102,10 @@ def test_missing_records_are_asked_for_and_any_byte_stays_text(product):
             SRV: [response(location(label))],
             TXT: [response(text(label, b"nqn=a\0b\n", b"nqn=second"))],
             A: [response(ADDRESS)],
-        }
+        },
+        deaf_to_first=[SRV],
     )
-    assert found(product, link, "name", "subnqn", "host", "traddr") == [
+    assert found(product, link, "name", "subnqn", "host", "traddr", seconds=2.5) == [
         ("\\x1b]0;x\\x07\\x00\\xff", "a\\x00b\\x0a", "array\\027[2J.local", FAR_IPV4)
     ]
 
@@ -129,6 +131,16 @@ def test_damaged_and_useless_answers_hide_no_good_one(product):
     assert result.stdout.split() == [f"nvme+tcp://{FAR_IPV4}:8009", "near", DISCOVERY_NQN, "good"]
     fibre, nowhere = result.stderr.splitlines()
     assert '"fibre" on near: it has a transport' in fibre and "nobody has given" in nowhere
+
+
+def test_an_answer_from_beyond_the_link_is_ignored(product):
+    link = Link(product, ipv6=False)
+    link.start_responder({PTR: [response(pointer(b"far"), location(b"far"), ADDRESS)]})
+    assert found(product, link, "name", seconds=0.9) == [("far",)]
+    sh(*link.far, "ip", "address", "add", "198.51.100.7/32", "dev", "far")
+    sh(*link.far, "ip", "route", "add", "192.0.2.1", "dev", "far", "src", "198.51.100.7")
+    sh(*link.near, "ip", "route", "add", "default", "dev", "near")
+    assert found(product, link, "name", seconds=0.5) == []
 
 
 def test_a_flood_is_cut_short_and_said_to_be(product):

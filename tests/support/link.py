@@ -27,11 +27,16 @@ server = socket.socket(type=socket.SOCK_DGRAM)
 server.bind(("", 5353))
 group = socket.inet_aton("224.0.0.251") + socket.inet_aton(sys.argv[1])
 server.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, group)
-answers = eval(open(sys.argv[2]).read())
+answers, deaf_to_first = eval(open(sys.argv[2]).read())
 print("ready", flush=True)
 while True:
     question, asker = server.recvfrom(9000)
-    for packet in answers.get(question[-3], []) if asker[1] != 5353 else []:
+    if asker[1] == 5353:
+        continue
+    if question[-3] in deaf_to_first:
+        deaf_to_first.remove(question[-3])
+        continue
+    for packet in answers.get(question[-3], []):
         server.sendto(packet, asker)
 """
 
@@ -86,10 +91,10 @@ class Link:
         for _ in services:
             wait_for(lambda: "successfully established" in daemon.stdout.readline())
 
-    def start_responder(self, answers):
+    def start_responder(self, answers, deaf_to_first=()):
         """`answers` has a list of packets for each type of question."""
         script = self.product.scratch("answers")
-        script.write_text(repr(answers))
+        script.write_text(repr((answers, list(deaf_to_first))))
         responder = self.product.spawn(*self.far, sys.executable, "-c", RESPONDER, FAR_IPV4, script)
         assert responder.stdout.readline() == "ready\n"
 
