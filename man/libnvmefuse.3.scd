@@ -57,8 +57,8 @@ header's version, and NVMEFUSE\_VERSION\_AT\_LEAST(_major_, _minor_) tests it.
 	After the options, in place of targets: reads nvme-cli's files.
 
 *nvmefuse_prepare*()
-	Reads the identity and the default keys at once. It starts no thread, so a
-	program may then fork or change its user, and connect afterwards.
+	Reads the identity and the default keys, and opens any trace. It starts no
+	thread, so a program may then fork or change its user, and connect afterwards.
 
 *nvmefuse_on_event*(), *nvmefuse_on_log*()
 	Before connecting: callbacks for namespaces that are added, changed or
@@ -89,7 +89,8 @@ header's version, and NVMEFUSE\_VERSION\_AT\_LEAST(_major_, _minor_) tests it.
 	Each of the names that it has in a mount.
 
 *nvmefuse_traits*()
-	Whether it is read-only, and whether it can give space back.
+	Whether it is read-only, can give space back, and has lost writes that are
+	not yet made good.
 
 *nvmefuse_losses*()
 	How often writes have been lost. A program with several users of one

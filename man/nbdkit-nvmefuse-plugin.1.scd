@@ -44,13 +44,15 @@ nbdkit knows the plugin by name only in its own folder. After an install under
 another prefix, put the whole path of nbdkit-nvmefuse-plugin.so for *nvmefuse*.
 
 It connects once to try, so that a failure is nbdkit's exit status, and then for
-good. The host's identity and keys are read before *--user* takes effect.
+good; should only that fail, each client has it tried again. The host's identity
+and keys are read before *--user* takes effect.
 
 # PARAMETERS
 
 _TARGET_, *target=*_TARGET_
 	As for *nvmefuse*(1), and as often. With none, nvme-cli's configuration
-	files are read, and *config=*_FILE_ replaces their config.json.
+	files are read, and *config=*_FILE_ replaces their config.json. Among several,
+	a host's name with no dot needs its scheme or port, lest it be a mistyped option.
 
 _OPTION_[=_VALUE_]
 	Any long option that *nvmefuse*(1) has for targets, connecting, security and
@@ -62,8 +64,9 @@ Those for mounting have no meaning here. nbdkit's own *--tls* is for NBD alone.
 # EXPORTS
 
 Each namespace is an export, under any name that it would have in a mount:
-nvme0n1, by-id/uuid._UUID_ or by-nqn/_SUBNQN_/_NSID_. The empty name works only
-if there is just one, and never comes to mean another. A client sees a new size
+nvme0n1, by-id/uuid._UUID_ or by-nqn/_SUBNQN_/_NSID_. The first depends on which
+targets answered, so scripts should use the others. The empty name is for a
+_TARGET_ that has one namespace, and stays with that one. A client sees a new size
 once it connects again.
 
 Reads, writes and zeros may have any offset and length. FUA and zeros are the
@@ -73,14 +76,16 @@ covers the writes of all.
 
 # WHAT SUCCESS MEANS
 
-A flush is *fsync*, and a connection is a handle, in that section of
-*nvmefuse*(1). After writes were lost, the next flush or write with FUA on each
-connection gets EIO, and so does its next plain write.
+A flush succeeds only if every earlier write is on the medium, as that section of
+*nvmefuse*(1) has it for *fsync*. After writes were lost, *every flush gets EIO*
+until the ranges in the log have been written again, or nbdkit is started anew.
+So a client or a filter that retries cannot hide the loss. A connection that has
+not yet heard of it gets EIO for one write too.
 
-*Have the client flush*, as with *nbdcopy --flush* or *qemu-img convert -t
-writeback*. The plugin flushes as it ends, and then exits with 1 if anything was
-lost. But with *--run*, nbdkit gives the command's status alone, and need not
-wait for that flush.
+*Have the client flush*, as with *nbdcopy --flush*. *qemu-img* ignores the failure
+of its last flush, so give it *-t writethrough*. The plugin flushes as it ends, and
+then exits with 1 if anything was lost. But with *--run*, nbdkit gives the
+command's status alone, and need not wait for that flush.
 
 I/O waits for a lost target as long as *ctrl-loss-tmo* or *fast_io_fail_tmo*
 say, or until its client or nbdkit ends. Every failure is EIO, except for lack

@@ -18,6 +18,8 @@ static bool list_present(struct namespaces *present)
 	size_t capacity = 0;
 
 	present->list = NULL;
+	if (life_connect())
+		return false;
 	while ((present->count = nvmefuse_list(plugin_host, present->list, capacity)) > capacity) {
 		free(present->list);
 		capacity = present->count;
@@ -90,7 +92,6 @@ static struct nvmefuse_namespace *find(const char *wanted)
 	struct namespaces present;
 	size_t matches = 0;
 
-	exports_choose_default();
 	if (!list_present(&present))
 		return NULL;
 	for (size_t i = 0; i < present.count; i++) {
@@ -120,6 +121,6 @@ void *exports_open(int read_only)
 		nbdkit_error("out of memory");
 		return NULL;
 	}
-	*client = (struct client){ ns, nvmefuse_losses(ns), nvmefuse_losses(ns) };
+	*client = (struct client){ ns, nvmefuse_losses(ns) };
 	return client;
 }

@@ -1,5 +1,6 @@
 /* NBD's commands. Each waits on its own thread of nbdkit's. */
 #include <errno.h>
+#include <stdbool.h>
 #include <sys/param.h>
 
 #include "nbdkit/plugin.h"
@@ -14,27 +15,26 @@ static int answer(int rc)
 	return -1;
 }
 
-/*
- * The library tells one caller of a loss, but each connection must hear of it. @told is what
- * *@count was when the command began, so that all that were under way together fail together.
- */
-static int answer_with_losses(struct client *client, int rc, _Atomic uint64_t *count, uint64_t told)
+static bool has_losses(const struct client *client)
 {
-	uint64_t losses = nvmefuse_losses(client->ns);
+	return nvmefuse_traits(client->ns) & NVMEFUSE_TRAIT_HAS_LOSSES;
+}
 
-	if (losses == told || (rc && rc != -EIO))
-		return answer(rc);
-	*count = losses;
-	client->losses_at_write = losses;
-	nbdkit_error("acknowledged writes have been lost");
+static int answer_with_loss(void)
+{
+	nbdkit_error("acknowledged writes have been lost, and not yet written again");
 	nbdkit_set_error(EIO);
 	return -1;
 }
 
-/* A plain write tells of a loss too, for clients that never flush. It leaves the flush its news. */
-static _Atomic uint64_t *count_for(struct client *client, uint32_t flags)
+/* Once for each loss, for clients that never flush. More often would stop them making it good. */
+static int answer_write(struct client *client, int rc)
 {
-	return flags & NBDKIT_FLAG_FUA ? &client->losses_at_flush : &client->losses_at_write;
+	uint64_t losses = nvmefuse_losses(client->ns);
+	bool is_news = losses != client->losses_told &&
+		       atomic_exchange(&client->losses_told, losses) != losses;
+
+	return !rc && is_news && has_losses(client) ? answer_with_loss() : answer(rc);
 }
 
 static unsigned our_flags(uint32_t flags)
@@ -54,19 +54,17 @@ int io_read(void *handle, void *data, uint32_t count, uint64_t offset, uint32_t 
 int io_write(void *handle, const void *data, uint32_t count, uint64_t offset, uint32_t flags)
 {
 	struct client *client = handle;
-	uint64_t told = *count_for(client, flags);
-	int rc = nvmefuse_write(client->ns, data, count, offset, our_flags(flags), NULL, NULL);
 
-	return answer_with_losses(client, rc, count_for(client, flags), told);
+	return answer_write(client, nvmefuse_write(client->ns, data, count, offset,
+						   our_flags(flags), NULL, NULL));
 }
 
 int io_zero(void *handle, uint32_t count, uint64_t offset, uint32_t flags)
 {
 	struct client *client = handle;
-	uint64_t told = *count_for(client, flags);
-	int rc = nvmefuse_zero(client->ns, count, offset, our_flags(flags), NULL, NULL);
 
-	return answer_with_losses(client, rc, count_for(client, flags), told);
+	return answer_write(client,
+			    nvmefuse_zero(client->ns, count, offset, our_flags(flags), NULL, NULL));
 }
 
 /* It is only a hint, so it takes whole blocks alone, and never becomes a write of zeros. */
@@ -82,12 +80,13 @@ int io_trim(void *handle, uint32_t count, uint64_t offset, uint32_t flags)
 	return io_zero(client, (uint32_t)(end - start), start, flags | NBDKIT_FLAG_MAY_TRIM);
 }
 
+/* Unlike fsync(), it goes on failing: NBD's clients and filters try again, or reconnect. */
 int io_flush(void *handle, uint32_t flags)
 {
 	struct client *client = handle;
-	uint64_t told = client->losses_at_flush;
 	int rc = nvmefuse_flush(client->ns, NULL, NULL);
 
 	(void)flags;
-	return answer_with_losses(client, rc, &client->losses_at_flush, told);
+	client->losses_told = nvmefuse_losses(client->ns);
+	return !rc && has_losses(client) ? answer_with_loss() : answer(rc);
 }

@@ -1,10 +1,10 @@
-/* From the parameters to a connected host, and to its end. */
+/* Connecting the host, and closing it. */
 #include <errno.h>
+#include <pthread.h>
 #include <signal.h>
 #include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <syslog.h>
 #include <unistd.h>
@@ -13,22 +13,20 @@
 
 struct nvmefuse_host *plugin_host;
 
-static const char *config_json;
-static bool has_target;
-static bool is_trying;
+static pthread_mutex_t connecting = PTHREAD_MUTEX_INITIALIZER;
+static bool is_connected;
 
-static int report(int rc)
+int report(int rc)
 {
 	if (rc)
 		nbdkit_error("%s", nvmefuse_error());
 	return rc ? -1 : 0;
 }
 
-/* What the trial has to warn of, the connection that follows it will say again. */
 static void on_log(void *context, int priority, const char *message)
 {
 	(void)context;
-	if (priority <= LOG_WARNING && !is_trying)
+	if (priority <= LOG_WARNING)
 		nbdkit_error("%s", message);
 	else
 		nbdkit_debug("%s", message);
@@ -52,73 +50,10 @@ void life_load(void)
 	nvmefuse_on_wait(plugin_host, is_unwanted, NULL);
 }
 
-static void keep_out_of_core_dumps(void)
-{
-	prctl(PR_SET_DUMPABLE, 0);
-}
-
-/* A bare word comes as a target too. A switch such as tls must not be lost as a host's name. */
-static int add_target_or_switch(const char *word)
-{
-	if (nvmefuse_set_option(plugin_host, word, NULL) == 0)
-		return 0;
-	has_target = true;
-	return report(nvmefuse_add_target(plugin_host, word));
-}
-
-/* It is opened after nbdkit has left the directory. */
-static int set_trace_file(const char *name)
-{
-	char *path = nbdkit_absolute_path(name);
-	int rc = path ? report(nvmefuse_set_option(plugin_host, "trace", path)) : -1;
-
-	free(path);
-	return rc;
-}
-
-static int set_option(const char *key, const char *value)
-{
-	int rc = report(nvmefuse_set_option(plugin_host, key, value));
-
-	has_target |= strcmp(key, "traddr") == 0 && strcmp(value, "none") != 0;
-	/* It is part of argv, where ps would go on showing it. */
-	if (strstr(value, "NVMeTLSkey-") || strstr(value, "DHHC-"))
-		memset((char *)value, 'x', strlen(value));
-	return rc;
-}
-
-int life_configure(const char *key, const char *value)
-{
-	const char *name = strcmp(key, "target") == 0 ? value : key;
-
-	if (strncmp(name, "tls", 3) == 0 || strncmp(name, "dhchap", 6) == 0)
-		keep_out_of_core_dumps();
-	if (strcmp(key, "target") == 0)
-		return add_target_or_switch(value);
-	if (strcmp(key, "trace") == 0)
-		return set_trace_file(value);
-	if (strcmp(key, "config") != 0)
-		return set_option(key, value);
-	config_json = value;
-	return 0;
-}
-
-int life_complete_configuration(void)
-{
-	if (!has_target || (config_json && strcmp(config_json, "none") != 0)) {
-		keep_out_of_core_dumps();
-		if (report(nvmefuse_add_configuration(plugin_host, config_json)))
-			return -1;
-	}
-	return report(nvmefuse_prepare(plugin_host));
-}
-
 static _Noreturn void try_connecting(void)
 {
-	int rc;
+	int rc = report(nvmefuse_connect(plugin_host));
 
-	is_trying = true;
-	rc = report(nvmefuse_connect(plugin_host));
 	nvmefuse_close(plugin_host);
 	_exit(rc ? EXIT_FAILURE : EXIT_SUCCESS);
 }
@@ -145,16 +80,29 @@ int life_try_connecting(void)
 
 int life_connect(void)
 {
-	if (report(nvmefuse_connect(plugin_host)))
-		return -1;
-	exports_choose_default();
+	int rc = 0;
+
+	pthread_mutex_lock(&connecting);
+	if (!is_connected)
+		rc = report(nvmefuse_connect(plugin_host));
+	is_connected = !rc;
+	pthread_mutex_unlock(&connecting);
+	if (!rc)
+		exports_choose_default();
+	return rc;
+}
+
+/* If we failed now, the command of --run would wait for ever. Each client tries again instead. */
+int life_start(void)
+{
+	life_connect();
 	return 0;
 }
 
 /* nbdkit has no way to fail here, and would exit with 0. */
 void life_close(void)
 {
-	if (report(nvmefuse_close(plugin_host)))
+	if (report(nvmefuse_close(plugin_host)) || !is_connected)
 		_exit(EXIT_FAILURE);
 }
 

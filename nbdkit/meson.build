@@ -4,6 +4,7 @@ shared_module(
   'exports.c',
   'io.c',
   'life.c',
+  'parameters.c',
   'plugin.c',
   name_prefix: '',
   include_directories: include_directories('..', '../include'),

@@ -62,10 +62,10 @@ static struct nbdkit_plugin plugin = {
 		       "OPTION[=VALUE]    a long option of nvmefuse(1), such as tls-key=@FILE",
 
 	.load = life_load,
-	.config = life_configure,
-	.config_complete = life_complete_configuration,
+	.config = parameters_take,
+	.config_complete = parameters_complete,
 	.get_ready = life_try_connecting,
-	.after_fork = life_connect,
+	.after_fork = life_start,
 	.cleanup = life_close,
 	.unload = life_unload,
 

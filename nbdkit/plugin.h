@@ -12,17 +12,18 @@ extern struct nvmefuse_host *plugin_host;
 /* A client's connection. */
 struct client {
 	struct nvmefuse_namespace *ns;
-
-	/* How many of the namespace's losses it has been told of. */
-	_Atomic uint64_t losses_at_flush;
-	_Atomic uint64_t losses_at_write;
+	_Atomic uint64_t losses_told; /* how many of the namespace's it has heard of */
 };
 
-/* life.c */
+/* parameters.c */
+int parameters_take(const char *key, const char *value);
+int parameters_complete(void);
+
+/* life.c. The first logs a failure of the library, and returns -1 for it. */
+int report(int rc);
 void life_load(void);
-int life_configure(const char *key, const char *value);
-int life_complete_configuration(void);
 int life_try_connecting(void);
+int life_start(void);
 int life_connect(void);
 void life_close(void);
 void life_unload(void);

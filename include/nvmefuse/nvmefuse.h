@@ -74,8 +74,8 @@ typedef int nvmefuse_give_up_fn(void *context);
 void nvmefuse_on_wait(struct nvmefuse_host *host, nvmefuse_give_up_fn *callback, void *context);
 
 /*
- * Optional, after the options and targets: reads the host's identity and the default keys now, for
- * a program that will fork or change its user before it connects. It starts no thread.
+ * Optional, after the options and targets: reads the host's identity and the default keys, and
+ * opens any trace, for a program that will fork or change its user first. It starts no thread.
  */
 int nvmefuse_prepare(struct nvmefuse_host *host);
 
@@ -107,8 +107,9 @@ int nvmefuse_name(const struct nvmefuse_namespace *ns, unsigned number,
 
 #define NVMEFUSE_TRAIT_READ_ONLY 1U
 #define NVMEFUSE_TRAIT_DEALLOCATES \
-	2U /* NVMEFUSE_DEALLOCATE gives space back, and sends no data \
-	    */
+	2U			     /* NVMEFUSE_DEALLOCATE gives space back, and sends no data \
+				      */
+#define NVMEFUSE_TRAIT_HAS_LOSSES 4U /* some have yet to be told of, or to be written again */
 
 unsigned nvmefuse_traits(const struct nvmefuse_namespace *ns);
 

@@ -38,6 +38,7 @@ extern __thread struct error api_error;
 /* settings.c. The targets are for the caller to free. */
 int api_check_unconnected(const struct nvmefuse_host *host);
 int api_targets(struct nvmefuse_host *host, struct target **targets, size_t *count);
+int api_open_trace(struct nvmefuse_host *host);
 void api_clear_settings(struct nvmefuse_host *host);
 
 static inline struct ns *from_public(const struct nvmefuse_namespace *ns)

@@ -111,22 +111,22 @@ int nvmefuse_connect(struct nvmefuse_host *host)
 		rc = api_targets(host, &targets, &count);
 	if (rc)
 		return rc;
-	if (host->trace_file)
-		rc = trace_open(host->trace_file, &host->options.connection.trace, &api_error);
-	list_for_each(entry, &host->setup.entries, struct setup_entry, link)
-		entry->options.connection.trace = host->options.connection.trace;
+	rc = api_open_trace(host);
 	if (!rc)
 		rc = connect_to(host, targets, count);
 	free(targets);
-	return rc ? end_trace(host, rc) : 0;
+	return rc;
 }
 
 int nvmefuse_close(struct nvmefuse_host *host)
 {
-	if (!host->host || host->closed)
-		return 0;
-	host->closed = true;
-	return end_trace(host, host_close(host->host, host->options.io_timeout, &api_error));
+	int rc = 0;
+
+	if (host->host && !host->closed) {
+		host->closed = true;
+		rc = host_close(host->host, host->options.io_timeout, &api_error);
+	}
+	return end_trace(host, rc);
 }
 
 struct listing {

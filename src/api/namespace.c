@@ -47,7 +47,8 @@ int nvmefuse_name(const struct nvmefuse_namespace *ns, unsigned number,
 unsigned nvmefuse_traits(const struct nvmefuse_namespace *ns)
 {
 	return (host_ns_read_only(from_public(ns)) ? NVMEFUSE_TRAIT_READ_ONLY : 0) |
-	       (host_ns_deallocates(from_public(ns)) ? NVMEFUSE_TRAIT_DEALLOCATES : 0);
+	       (host_ns_deallocates(from_public(ns)) ? NVMEFUSE_TRAIT_DEALLOCATES : 0) |
+	       (host_ns_has_losses(from_public(ns)) ? NVMEFUSE_TRAIT_HAS_LOSSES : 0);
 }
 
 uint64_t nvmefuse_losses(const struct nvmefuse_namespace *ns)

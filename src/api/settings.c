@@ -4,6 +4,7 @@
 #include "api/api.h"
 #include "options/identity.h"
 #include "options/security.h"
+#include "trace/trace.h"
 
 static const struct option_spec own_options[] = {
 	{ "trace", 0, "FILE", "", parse_string, offsetof(struct nvmefuse_host, trace_file) },
@@ -118,8 +119,10 @@ int nvmefuse_add_configuration(struct nvmefuse_host *host, const char *config_js
 	host->setup.warn = warn;
 	host->setup.context = host;
 	rc = setup_load(&host->setup, config_json, &api_error);
-	if (rc)
+	if (rc) {
 		setup_clear(&host->setup);
+		host->setup.base = NULL;
+	}
 	return rc;
 }
 
@@ -142,6 +145,17 @@ int api_targets(struct nvmefuse_host *host, struct target **targets, size_t *cou
 	return rc;
 }
 
+int api_open_trace(struct nvmefuse_host *host)
+{
+	struct trace **trace = &host->options.connection.trace;
+
+	if (host->trace_file && !*trace && trace_open(host->trace_file, trace, &api_error))
+		return api_error.code;
+	list_for_each(entry, &host->setup.entries, struct setup_entry, link)
+		entry->options.connection.trace = *trace;
+	return 0;
+}
+
 int nvmefuse_prepare(struct nvmefuse_host *host)
 {
 	struct text origin;
@@ -149,7 +163,9 @@ int nvmefuse_prepare(struct nvmefuse_host *host)
 
 	if (!rc)
 		rc = identity_fill_in(&host->options, &origin, &api_error);
-	return rc ? rc : security_prepare(&host->options, &api_error);
+	if (!rc)
+		rc = security_prepare(&host->options, &api_error);
+	return rc ? rc : api_open_trace(host);
 }
 
 void api_clear_settings(struct nvmefuse_host *host)

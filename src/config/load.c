@@ -105,19 +105,21 @@ static int none_found(const struct setup *setup, const char *read_json, struct e
 int setup_load(struct setup *setup, const char *json, struct error *error)
 {
 	char user[PATH_MAX];
+	bool has_json;
 
 	if (!user_config_directory(user) || !look_in(setup, user))
 		look_in(setup, SYSTEM_CONFIG_DIRECTORY);
-	if (!json && text_file_exists(setup->json_path))
+	has_json = json ? strcmp(json, "none") != 0 : text_file_exists(setup->json_path);
+	if (!json)
 		json = setup->json_path;
-	else if (json && strcmp(json, "none") == 0)
-		json = NULL;
-	if (json && read_file(setup, json, setup_read_config_json, error))
+	if (has_json && read_file(setup, json, setup_read_config_json, error))
 		return error->code;
 	if (text_file_exists(setup->conf_path) &&
 	    read_file(setup, setup->conf_path, setup_read_discovery_conf, error))
 		return error->code;
-	return setup->count ? complete_entries(setup, error) : none_found(setup, json, error);
+	if (!setup->count)
+		return none_found(setup, has_json ? json : NULL, error);
+	return complete_entries(setup, error);
 }
 
 struct target *setup_targets(struct setup *setup)

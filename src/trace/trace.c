@@ -15,6 +15,7 @@
 #define LINKTYPE_IPV6 229
 #define NVME_TCP_PORT 4420
 #define FIRST_SOURCE_PORT 49152
+#define FLOWS_A_PROCESS 257
 #define MAX_SEGMENT 60000
 
 struct trace {
@@ -54,6 +55,8 @@ int trace_open(const char *path, struct trace **opened, struct error *error)
 		trace->file = fdopen(fd, "w");
 	if (trace && trace->file) {
 		fwrite(preamble, sizeof(preamble), 1, trace->file);
+		/* Or a child would write it too. */
+		fflush(trace->file);
 		*opened = trace;
 		return 0;
 	}
@@ -80,6 +83,9 @@ int trace_close(struct trace *trace, struct error *error)
 
 void trace_begin_flow(struct trace *trace, const struct endpoint *endpoint, struct trace_flow *flow)
 {
+	/* Processes that write to one trace in turn must not use the same ports. */
+	unsigned first = (unsigned)getpid() * FLOWS_A_PROCESS;
+
 	*flow = (struct trace_flow){ .trace = trace, .target = { [10] = 0xff, 0xff } };
 	if (!trace)
 		return;
@@ -90,7 +96,8 @@ void trace_begin_flow(struct trace *trace, const struct endpoint *endpoint, stru
 		memcpy(flow->target + 12,
 		       &((const struct sockaddr_in *)&endpoint->storage)->sin_addr, 4);
 	flockfile(trace->file);
-	flow->port = FIRST_SOURCE_PORT + trace->flows++ % (UINT16_MAX + 1 - FIRST_SOURCE_PORT);
+	flow->port =
+		FIRST_SOURCE_PORT + (first + trace->flows++) % (UINT16_MAX + 1 - FIRST_SOURCE_PORT);
 	funlockfile(trace->file);
 }
 

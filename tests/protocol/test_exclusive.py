@@ -236,3 +236,10 @@ def test_what_was_read_ahead_does_not_outlast_a_shrinking(mount, port, subsystem
         port.notify(NAMESPACES_CHANGED)
         wait_for(lambda: os.fstat(fd).st_size == size)
     assert os.pread(fd, 4096, 3 * MIB) == bytes(4096)
+
+
+def test_qemu_img_with_writethrough_fails_with_its_last_write(product, port):
+    mount = product.mount(port.target, "--exclusive")
+    port.once(io(wire.WRITE), lambda command: command.complete(0x280 | wire.DNR))
+    convert = "qemu-img", "convert", "-n", "-twritethrough", product.disk_file(4096, b"A")
+    assert product.spawn(*convert, mount.file).wait() == 1 and port.seen(wire.WRITE)

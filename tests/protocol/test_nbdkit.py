@@ -16,7 +16,7 @@ from support.controller import DNR, NAMESPACES_CHANGED, Namespace, io
 from support.keys import tls_key
 from support.nbdkit import PLUGIN, Nbdkit, errno_of_nbd, give_plugin_to, nbdkit_command, run_captive
 from support.ordinary import OrdinaryUser
-from support.product import MIB, NQN, wait_for
+from support.product import MIB, NQN, sh, wait_for
 
 A, B = b"A" * 4096, b"B" * 4096
 QUICK = "keep-alive-tmo=0.4", "reconnect-delay=0.1"
@@ -117,14 +117,31 @@ def test_trim_gives_whole_blocks_back_and_never_writes(product, port, subsystem)
     assert not port.seen(wire.WRITE) and subsystem.data.count(0) == 2048
 
 
-def test_a_loss_fails_a_flush_on_every_connection_once(product, cached):
+def test_a_loss_fails_every_flush_until_it_is_made_good(product, cached, medium):
     server = Nbdkit(product, cached.target, *QUICK)
-    writer, others = server.connect(), [server.connect() for _ in range(2)]
+    writer, other = server.connect(), server.connect()
     writer.pwrite(A, 0)
     cached.lose_power()
-    for client in *others, writer:
-        assert [errno_of_nbd(client.flush) for _ in range(2)] == [errno.EIO, 0]
-    assert "bytes 0-4095" in server.log() and not errno_of_nbd(server.connect().flush)
+    for client in other, other, writer, server.connect():
+        assert errno_of_nbd(client.flush) == errno.EIO
+    assert "bytes 0-4095" in server.log()
+    writer.pwrite(A, 0)
+    other.flush()
+    assert medium.startswith(A)
+
+
+@pytest.mark.parametrize(
+    "parameters, tool, failing",
+    [
+        (["--filter=retry", "retries=1", "retry-delay=1"], "nbdcopy --flush", wire.FLUSH),
+        (["exclusive"], "qemu-img convert -n -t writethrough", wire.WRITE),
+    ],
+)
+def test_the_manuals_ways_to_copy_fail_with_the_target(product, cached, parameters, tool, failing):
+    cached.once(io(failing), lambda command: command.complete(0x280 | DNR))
+    copy = f'{tool} {product.disk_file(4096, b"A")} "$uri"'
+    result = run_captive(product, cached.target, *parameters, command=copy, status=1)
+    assert "Write Fault" in result.stderr
 
 
 def test_a_reset_that_loses_nothing_is_no_error(product, cached, medium):
@@ -181,6 +198,24 @@ def test_a_failure_to_connect_is_nbdkits_own(product, port):
         assert complaint in run_captive(product, parameter, command="true", status=1).stderr
 
 
+def test_a_target_that_leaves_after_the_trial_is_tried_again_for_each_client(product, port):
+    def refuse_after_the_trial(command):
+        has_left = any(controller.cc & 0x4000 for controller in port.controllers.values())
+        return has_left and command.fctype == wire.CONNECT and command.complete(0x184 | DNR)
+
+    port.on_command = refuse_after_the_trial
+    server = Nbdkit(product, port.target)
+    assert errno_of_nbd(server.connect)
+    del port.on_command
+    assert server.connect().get_size() == 8 * MIB
+
+
+@pytest.mark.parametrize("words", [["tsl"], ["tls-key", "key.invalid"], ["readonly"]])
+def test_a_mistyped_option_is_no_host(product, port, words):
+    refusal = run_captive(product, port.target, *words, command=SIZE, status=1)
+    assert "is no switch" in refusal.stderr and not port.accepted
+
+
 def test_keys_are_used_and_never_shown(product):
     key = tls_key()
     secure, plain = product.target("--tls-key", key, "1M").address, product.target("1M").address
@@ -198,7 +233,8 @@ def test_nvme_clis_options_and_files_and_a_trace(product, port):
     host, _, service = port.address.partition(":")
     parts = "transport=tcp", f"traddr={host}", f"trsvcid={service}", f"nqn={NQN}"
     run_captive(product, *parts, "trace=pdus", command=SIZE, cwd=product.directory)
-    assert NQN.encode() in (product.directory / "pdus").read_bytes()
+    connects = "nvme.fabrics.cmd.connect.qid == 0"
+    assert len(sh("tshark", "-r", product.directory / "pdus", "-Y", connects).splitlines()) == 2
     configured = Path(product.environment["XDG_CONFIG_HOME"]) / "nvmefuse/discovery.conf"
     configured.parent.mkdir(parents=True, exist_ok=True)
     configured.write_text(f"-t tcp -a {host} -s {service} -q nqn.2026-01.org.example:filed\n")

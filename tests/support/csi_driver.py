@@ -1,22 +1,20 @@
 """Stands in for meta-fuse-csi-plugin, and reads the commands of our manifests."""
-import ctypes
 import os
 import socket
 
 import yaml
 
-from .product import SOURCE, in_background
+from .product import SOURCE, in_background, sh
 
-MS_NOSUID, MS_NODEV = 2, 4
 NOBODY = 65534
-OPTIONS = "allow_other,default_permissions,rootmode=40000,user_id=0,group_id=0"
+OPTIONS = "nodev,nosuid,allow_other,default_permissions,rootmode=40000,user_id=0,group_id=0"
 
 
 def mount_fuse(path):
+    """The driver has a PID namespace of its own, so the kernel names none of our callers."""
     device = os.open("/dev/fuse", os.O_RDWR)
-    options = f"{OPTIONS},fd={device}".encode()
-    libc = ctypes.CDLL(None, use_errno=True)
-    assert libc.mount(b"nvme", bytes(path), b"fuse", MS_NOSUID | MS_NODEV, options) == 0
+    mount = "mount", "--internal-only", "-t", "fuse", "-o", f"{OPTIONS},fd={device}", "nvme", path
+    sh("unshare", "--pid", "--fork", *mount, pass_fds=[device])
     return device
 
 

@@ -95,6 +95,7 @@ int main(int argc, char **argv)
 	CHECK(nvmefuse_set_option(host, "queue-size", "0") == -EINVAL);
 	CHECK(strstr(nvmefuse_error(), "from 2 to 1024"));
 	CHECK(nvmefuse_set_option(host, "data-digest", NULL) == 0);
+	CHECK(nvmefuse_add_configuration(host, "/nonexistent") == -ENOENT);
 	CHECK(nvmefuse_add_target(host, argv[1]) == 0);
 	nvmefuse_on_event(host, on_event, NULL);
 	nvmefuse_on_wait(host, never_give_up, NULL);
