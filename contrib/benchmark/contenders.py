@@ -119,10 +119,9 @@ class Arena(ExitStack):
         wait_until(ready.exists, "nbdkit")
         return port
 
-    def plugin(self, *parameters: str) -> str:
-        """Starts nbdkit with our plugin, and returns its URI."""
+    def nbdkit_on_socket(self, plugin: object, *parameters: str) -> str:
+        """Returns its URI."""
         path, ready = self.place() / "socket", self.place() / "pid"
-        plugin = BUILD / "nbdkit/nbdkit-nvmefuse-plugin.so"
         self.start("nbdkit", "-f", "-U", path, "-P", ready, plugin, *parameters)
         wait_until(ready.exists, "nbdkit")
         return f"nbd+unix://?socket={path}"

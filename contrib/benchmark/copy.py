@@ -9,7 +9,9 @@ from .report import figure, print_table
 
 # A run is short, and in a virtual machine it takes twice as long if it meets fresh memory.
 RUNS_A_ROUND = 5
+WAYS = "From a file", "To a file"
 NBDCOPY = "nbdcopy", "--flush"
+PLUGIN = BUILD / "nbdkit/nbdkit-nvmefuse-plugin.so"
 OUR_COPY = BUILD / "nvmefuse", "copy"
 
 
@@ -19,9 +21,10 @@ class Tool(NamedTuple):
     uri: str
 
 
-def compare(arena: Arena, tools: Sequence[Tool], settings: argparse.Namespace) -> None:
+def compare(
+    arena: Arena, tools: Sequence[Tool], settings: argparse.Namespace, ways: Sequence[str] = WAYS
+) -> None:
     """A ratio is the first's rate to the second's."""
-    ways = "From a file", "To a file"
     rates: dict[tuple[str, str], list[float]] = {}
     image = arena.image()
     output = image.with_name("output")
@@ -34,7 +37,7 @@ def compare(arena: Arena, tools: Sequence[Tool], settings: argparse.Namespace) -
             for way, ends in zip(ways, [[image, uri], [uri, output]]):
                 seconds = arena.seconds_for(*command, *ends)
                 rates.setdefault((way, name), []).append(1024 / seconds)
-            output.unlink()
+            output.unlink(missing_ok=True)
     names = [tool.name for tool in tools]
     rows = [["Copying 1 GiB (MiB/s)", *names, "ratio", "of the best runs"]]
     for way in ways:
@@ -55,5 +58,9 @@ def measure_plugin(settings: argparse.Namespace) -> None:
     with Arena() as arena:
         target = f"nvme+tcp://{arena.sample_target('1G')}"
         options = (option.lstrip("-") for option in settings.option)
-        through = Tool("nbdcopy, by the plugin", NBDCOPY, arena.plugin(target, *options))
-        compare(arena, [through, Tool("nvmefuse copy", OUR_COPY, target)], settings)
+        ours = Tool("nvmefuse copy", OUR_COPY, target)
+        plugin = arena.nbdkit_on_socket(PLUGIN, target, *options)
+        compare(arena, [Tool("nbdcopy, by the plugin", NBDCOPY, plugin), ours], settings)
+        # What NBD alone costs, with no network and no target behind it.
+        ceiling = arena.nbdkit_on_socket("null", "1G")
+        compare(arena, [Tool("nbdcopy, to nothing", NBDCOPY, ceiling), ours], settings, WAYS[:1])
