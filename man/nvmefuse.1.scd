@@ -649,8 +649,8 @@ a right one.
 A write that succeeds is with the target, perhaps in a volatile cache; with
 *--exclusive* it may still be on its way. *fsync*, *umount* and the end of *run*
 and *copy* succeed only if every earlier write is on the medium. *close* and a
-plain *sync*(1) do not promise that, and *qemu-img* ignores a failure of its last
-*fsync* unless it has *-t writethrough*.
+plain *sync*(1) do not promise that, and nor does *qemu-img*, which can ignore a
+failed *fsync* in any cache mode: go by the status of *umount* or *run*.
 
 - Every controller that took writes is flushed. Writes with O_SYNC or O_DSYNC
   have FUA, and since some targets ignore that, they are flushed again.
@@ -679,7 +679,7 @@ With *--exclusive*, all that success means still holds, and:
   next write gets EIO, and so does *close* until the loss is made good. *close*
   waits for the file's writes, but only for a second if its program is exiting.
 - So a program that neither syncs nor checks *close* can miss the failure of its
-  last writes. Give *qemu-img* *-t writethrough*, or check the status of *umount*.
+  last writes. Check the status of *umount* or *run*.
 - Writes that are on their way outlive the server, but not its keeper.
 - A write that is lost with its connection is sent again at once, on any path.
   Only a later write to its blocks waits for the old controller to end.

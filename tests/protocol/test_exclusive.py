@@ -238,8 +238,8 @@ def test_what_was_read_ahead_does_not_outlast_a_shrinking(mount, port, subsystem
     assert os.pread(fd, 4096, 3 * MIB) == bytes(4096)
 
 
-def test_qemu_img_with_writethrough_fails_with_its_last_write(product, port):
-    mount = product.mount(port.target, "--exclusive")
+def test_run_fails_with_a_last_write_that_qemu_img_ignores(product, port):
     port.once(io(wire.WRITE), lambda command: command.complete(0x280 | wire.DNR))
-    convert = "qemu-img", "convert", "-n", "-twritethrough", product.disk_file(4096, b"A")
-    assert product.spawn(*convert, mount.file).wait() == 1 and port.seen(wire.WRITE)
+    path, image = product.mountpoint(), product.disk_file(4096, b"A")
+    convert = "qemu-img", "convert", "-n", "-twriteback", image, path / "nvme0n1"
+    assert "0-4095" in product.error("run", "--exclusive", port.target, path, "--", *convert)

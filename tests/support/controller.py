@@ -257,7 +257,7 @@ class Port(Server):
             4096,
             (4, "20s40s8s", b"serial", b"scripted", b"1"),
             (76, "BBHI", 2 | (8 if self.ana_state else 0), 0, controller.cntlid, 0x10400),
-            (92, "I", 1 << 31 if discovery else 0x900),
+            (92, "I", self.persistent_discovery << 31 if discovery else 0x900),
             (111, "B", 1 + discovery),
             (261, "B", 4),
             (320, "H", 1),
