@@ -257,24 +257,34 @@ static int read_all(struct attempt *attempt)
 	return rc ? rc : judge_suspects(attempt);
 }
 
+/* What was written while we read makes up for its part of this loss, though of no later one. */
+static struct lost_ranges not_rewritten(struct attempt *attempt)
+{
+	struct log_moment now = write_log_snapshot(&attempt->ns->log).moment;
+	struct lost_ranges left = attempt->lost;
+	const struct write_record *later;
+
+	while ((later = write_log_next(&attempt->cursor, &now))) {
+		if (!(later->flags & (RECORD_UNSURE | RECORD_MERGED)))
+			lost_ranges_subtract(&left, extent_of(attempt, later->lba, later->blocks));
+	}
+	return left;
+}
+
 static void enter_losses(struct attempt *attempt)
 {
 	struct lost_ranges unchecked = { .list = { attempt->snapshot.unrecorded }, .count = 1 };
-	struct log_moment now = write_log_snapshot(&attempt->ns->log).moment;
-	const struct write_record *later;
 
-	if (attempt->lost.count)
-		ns_lose(attempt->ns, &attempt->lost,
-			"acknowledged writes no longer read back, since a controller was lost");
+	if (attempt->lost.count) {
+		struct lost_ranges left = not_rewritten(attempt);
+
+		ns_log_loss(attempt->ns, &attempt->lost,
+			    "acknowledged writes no longer read back, since a controller was lost");
+		losses_add(&attempt->ns->losses, &left);
+	}
 	if (unchecked.list[0].end)
 		ns_lose(attempt->ns, &unchecked,
 			"a controller was lost with more unflushed writes than we can check");
-	/* What was written while we read has made up for its part. */
-	while (attempt->lost.count && (later = write_log_next(&attempt->cursor, &now))) {
-		if (!(later->flags & (RECORD_UNSURE | RECORD_MERGED)))
-			losses_overwritten(&attempt->ns->losses,
-					   extent_of(attempt, later->lba, later->blocks));
-	}
 }
 
 /* Returns 0, or the failure, with *@final set if another attempt would not help. */

@@ -55,10 +55,15 @@ bool ns_doubt(struct ns *ns, uint64_t paths)
 	return held;
 }
 
-void ns_lose(struct ns *ns, const struct lost_ranges *ranges, const char *cause)
+void ns_log_loss(const struct ns *ns, const struct lost_ranges *ranges, const char *cause)
 {
 	runtime_log(ns->subsystem->runtime, LOG_ERR, "%s: %s, in %s; write them again",
 		    ns_name(ns).string, cause, lost_ranges_text(ranges).string);
+}
+
+void ns_lose(struct ns *ns, const struct lost_ranges *ranges, const char *cause)
+{
+	ns_log_loss(ns, ranges, cause);
 	losses_add(&ns->losses, ranges);
 }
 

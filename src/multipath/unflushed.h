@@ -16,6 +16,7 @@ bool ns_doubt(struct ns *ns, uint64_t paths);
 
 /* Enters and logs a loss. @cause follows "NAME: ", and the ranges follow it. */
 void ns_lose(struct ns *ns, const struct lost_ranges *ranges, const char *cause);
+void ns_log_loss(const struct ns *ns, const struct lost_ranges *ranges, const char *cause);
 void ns_lose_to_flush(struct ns *ns, uint16_t status);
 
 /* Of a stale namespace for the same disk: all that it could not flush, or has told nobody of. */

@@ -95,6 +95,11 @@ void lost_ranges_add(struct lost_ranges *ranges, struct extent range)
 	add(&(struct range_set){ ranges->list, &ranges->count, MAX_LOST_RANGES }, range);
 }
 
+void lost_ranges_subtract(struct lost_ranges *ranges, struct extent range)
+{
+	subtract(&(struct range_set){ ranges->list, &ranges->count, MAX_LOST_RANGES }, range);
+}
+
 struct text lost_ranges_text(const struct lost_ranges *ranges)
 {
 	struct text text = { "bytes" };

@@ -18,6 +18,7 @@ struct losses {
 };
 
 void lost_ranges_add(struct lost_ranges *ranges, struct extent range);
+void lost_ranges_subtract(struct lost_ranges *ranges, struct extent range);
 
 /* "bytes 0-4095, 8192-12287" */
 struct text lost_ranges_text(const struct lost_ranges *ranges);

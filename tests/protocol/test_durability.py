@@ -509,3 +509,21 @@ def test_a_flush_that_overtakes_a_failing_one_is_no_success(product, subsystem, 
     held.complete(0x280)
     assert second.result() == errno.EIO and not medium.startswith(A + B)
     mount.umount(status=1)
+
+
+def test_a_write_during_a_read_back_does_not_make_a_later_loss_good(product, cached):
+    mount = product.mount(cached.target, "--exclusive", *QUICK)
+    fd = mount.open()
+    os.pwrite(fd, A, 0)
+    os.close(os.dup(fd))
+    cached.once(io(wire.READ), lambda command: None)
+    cached.lose_power()
+    [held] = wait_for(lambda: cached.seen(wire.READ))
+    os.pwrite(fd, A, 8192)
+    os.close(os.dup(fd))
+    cached.once(io(wire.WRITE), lambda command: command.complete(WRITE_FAULT))
+    os.pwrite(fd, B, 8192)
+    wait_for(lambda: lost_ranges(mount))
+    cached.execute(held)
+    assert errno_of(os.fsync, fd) == errno.EIO
+    assert lost_ranges(mount) == [(0, 4096), (8192, 4096)]
