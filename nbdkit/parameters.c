@@ -53,8 +53,7 @@ int parameters_take(const char *key, const char *value)
 
 int parameters_complete(void)
 {
-	/* One good target is enough to connect, so a mistyped tls would pass as a path that is
-	 * down. */
+	/* One good target is enough, so a mistyped tls would pass as a path that is down. */
 	if (doubtful_target && target_count > 1) {
 		nbdkit_error("\"%s\" is no switch; write an option as NAME=VALUE, or a host as "
 			     "nvme+tcp://NAME",

@@ -77,7 +77,7 @@ static int start(const struct block_request *block, nvmefuse_done_fn *done, void
 /* Returns false, having cancelled the call, once its program gives up. */
 static bool wait_while_wanted(struct waiting *waiting, const struct nvmefuse_host *owner)
 {
-	while (!semaphore_wait_for(&waiting->ended, SECOND)) {
+	while (!semaphore_wait_for(&waiting->ended, 1)) {
 		if (owner->on_wait(owner->wait_context)) {
 			waiting->call.block.cancelled = true;
 			host_kick(owner->host);

@@ -24,14 +24,16 @@ void semaphore_wait(sem_t *semaphore)
 		continue;
 }
 
-bool semaphore_wait_for(sem_t *semaphore, uint64_t duration)
+/* Not sem_clockwait(), which ThreadSanitizer does not know. */
+bool semaphore_wait_for(sem_t *semaphore, unsigned seconds)
 {
-	uint64_t deadline = clock_now() + duration;
-	struct timespec until = { (time_t)(deadline / SECOND), (long)(deadline % SECOND) };
+	struct timespec until;
 	int rc;
 
+	clock_gettime(CLOCK_REALTIME, &until);
+	until.tv_sec += seconds;
 	do
-		rc = sem_clockwait(semaphore, CLOCK_MONOTONIC, &until);
+		rc = sem_timedwait(semaphore, &until);
 	while (rc < 0 && errno == EINTR);
 	return rc == 0;
 }

@@ -11,5 +11,5 @@ int thread_start(pthread_t *thread, const char *name, void *(*run)(void *), void
 /* sem_wait() that outlasts signals. */
 void semaphore_wait(sem_t *semaphore);
 
-/* The same, but it returns false once @duration has passed. */
-bool semaphore_wait_for(sem_t *semaphore, uint64_t duration);
+/* The same, but it returns false once @seconds have passed on the wall clock. */
+bool semaphore_wait_for(sem_t *semaphore, unsigned seconds);
