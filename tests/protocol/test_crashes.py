@@ -250,7 +250,8 @@ def test_mapped_pages_are_written_or_umount_fails(product, seed):
     for _ in range(8):
         time.sleep(generator.uniform(0.002, 0.02))
         for server in mount.children():
-            os.kill(server, signal.SIGKILL)
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(server, signal.SIGKILL)
     writer.wait()
     status = subprocess.run([NVMEFUSE, "umount", mount.path]).returncode
     assert mount.process.wait(30) == status
