@@ -75,7 +75,8 @@ def test_copies(product, options):
         print(command)
         disk.fill()
         sh("sh", "-ec", command.format(image=image, file=disk.file))
-        check(disk.backing, image.read_bytes())
+        # Not the image itself: rsync 3.2.7 leaves old data in a last hole, in any file.
+        check(disk.backing, on_a_regular_file(product, command, image))
 
 
 def test_copies_that_need_erasing(product, options):
