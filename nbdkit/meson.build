@@ -1,3 +1,10 @@
+# Where nbdkit has its own under its prefix, which need not be in our libdir.
+plugin_folder = nbdkit.get_variable('plugindir').replace(nbdkit.get_variable('prefix') + '/', '')
+way_to_library = get_option('prefix') / get_option('libdir')
+if plugin_folder == get_option('libdir') / 'nbdkit/plugins'
+  way_to_library = get_option('prefix') == '/usr' ? '' : '$ORIGIN/../..'
+endif
+
 # nbdkit's own symbols resolve when it loads the plugin.
 shared_module(
   'nbdkit-nvmefuse-plugin',
@@ -12,6 +19,6 @@ shared_module(
   link_with: libnvmefuse,
   gnu_symbol_visibility: 'hidden',
   install: true,
-  install_dir: get_option('libdir') / 'nbdkit/plugins',
-  install_rpath: get_option('prefix') == '/usr' ? '' : '$ORIGIN/../..',
+  install_dir: plugin_folder,
+  install_rpath: way_to_library,
 )
