@@ -26,7 +26,7 @@ foreach name, source : {
   'failed-write-lets-go': 'src/block/block.c',
   'flush-to-one-controller': 'src/multipath/flush.c',
   'gap-is-not-zeroed': 'fuse/mark.c',
-  'ignored-flush-failure': 'src/multipath/flush.c',
+  'ignored-flush-failure': 'src/multipath/route.c',
   'leaked-block': 'src/block/block.c',
   'no-cqt': 'src/multipath/decide.c',
   'no-digest-check': 'transport/tcp/handle.c',
