@@ -77,6 +77,7 @@ executable(
 executable('model', 'tools/model.c', dependencies: dependency('threads'))
 executable('refuse-io-uring', 'tools/refuse_io_uring.c')
 shared_module('watch-files', 'tools/watch_files.c', gnu_symbol_visibility: 'default')
+shared_module('keep-locales', 'tools/keep_locales.c', gnu_symbol_visibility: 'default')
 shared_module('old-kernel', 'tools/old_kernel.c', c_args: '-U_FORTIFY_SOURCE', gnu_symbol_visibility: 'default')
 executable('log-user', 'tools/log_user.c', include_directories: '../include', link_with: libnvmefuse)
 executable('api-user', 'tools/api_user.c', include_directories: '../include', link_with: libnvmefuse)

@@ -16,7 +16,8 @@ def nbdkit_command(*arguments):
     if b"__asan_init" not in PLUGIN.read_bytes():
         return ["nbdkit", *arguments]
     runtime = sh("clang", f"-print-file-name=libclang_rt.asan-{platform.machine()}.so").strip()
-    return ["env", f"LD_PRELOAD={runtime}", "LSAN_OPTIONS=detect_leaks=0", "nbdkit", *arguments]
+    preload = f"LD_PRELOAD={runtime}:{BUILD}/tests/libkeep-locales.so"
+    return ["env", preload, "LSAN_OPTIONS=detect_leaks=0", "nbdkit", *arguments]
 
 
 def give_plugin_to(user):
@@ -65,6 +66,7 @@ class Nbdkit:
 
 
 def run_captive(product, *parameters, command, status=0, **how):
+    command = f"unset LD_PRELOAD; {command}"
     words = nbdkit_command("-U", "-", PLUGIN, *parameters, "--run", command)
     result = subprocess.run(
         list(map(str, words)), env=product.environment, capture_output=True, text=True, **how
