@@ -67,7 +67,7 @@ class Nbdkit:
 
 def run_captive(product, *parameters, command, status=0, **how):
     command = f"unset LD_PRELOAD; {command}"
-    words = nbdkit_command("-U", "-", PLUGIN, *parameters, "--run", command)
+    words = nbdkit_command("-U", product.scratch("nbd"), PLUGIN, *parameters, "--run", command)
     result = subprocess.run(
         list(map(str, words)), env=product.environment, capture_output=True, text=True, **how
     )
