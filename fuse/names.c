@@ -57,6 +57,18 @@ static size_t list_directory(fuse_req_t request, char *text, struct node *direct
 	return size;
 }
 
+/* The handle may be released on another worker as soon as the answer is out. */
+static void reply_from_copy(fuse_req_t request, const char *text, size_t size)
+{
+	char *copy = malloc(size + 1);
+
+	if (copy)
+		fuse_reply_buf(request, memcpy(copy, text, size), size);
+	else
+		fuse_reply_err(request, ENOMEM);
+	free(copy);
+}
+
 /* A listing is taken at its start, so names that come and go meanwhile cannot garble it. */
 static void on_readdir(fuse_req_t request, fuse_ino_t ino, size_t size, off_t offset,
 		       struct fuse_file_info *file)
@@ -78,7 +90,8 @@ static void on_readdir(fuse_req_t request, fuse_ino_t ino, size_t size, off_t of
 	}
 	start = MIN((size_t)offset, handle->text_size);
 	if (handle->text)
-		fuse_reply_buf(request, handle->text + start, MIN(size, handle->text_size - start));
+		reply_from_copy(request, handle->text + start,
+				MIN(size, handle->text_size - start));
 	else
 		fuse_reply_err(request, ENOMEM);
 	free(stand_in.text);
