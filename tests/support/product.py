@@ -8,6 +8,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from support.server import reserve_port
+
 SOURCE = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("BUILD", SOURCE / "build-test")).resolve()
 NVMEFUSE = BUILD / "nvmefuse"
@@ -61,7 +63,8 @@ def cpu_ticks(pid):
 
 class SampleTarget:
     def __init__(self, product, arguments, host):
-        self.product, self.arguments, self.host, self.port = product, arguments, host, 0
+        self.product, self.arguments = product, arguments
+        self.host, self.port = host, reserve_port(host)
         self.start()
 
     def start(self):
@@ -75,7 +78,6 @@ class SampleTarget:
             *self.arguments,
         )
         self.address = self.process.stdout.readline().split()[-1]
-        self.port = int(self.address.rpartition(":")[2])
 
     def kill(self):
         self.process.kill()

@@ -1,7 +1,25 @@
 """A loopback listener with a thread for each connection."""
+import collections
 import contextlib
 import socket
 import threading
+
+reservations = collections.deque()
+
+
+def reserve_port(host):
+    """A number that the kernel gives to no other test, even while nothing listens on it.
+
+    Otherwise a host that calls a stopped server may reach the server of a test beside it.
+    """
+    host = host.strip("[]")
+    holder = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
+    holder.bind((host, 0))
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    reservations.append(holder)
+    if len(reservations) > 64:
+        reservations.popleft().close()
+    return holder.getsockname()[1]
 
 
 def hang_up(connection):
@@ -11,7 +29,8 @@ def hang_up(connection):
 
 class Server:
     def __init__(self, host="127.0.0.1", port=0):
-        self.host, self.port = host, port
+        self.host, self.port = host, port or reserve_port(host)
+        self.address = f"{self.host}:{self.port}"
         self.connections = []
         self.failures = []
         self.accepted = 0
@@ -19,8 +38,6 @@ class Server:
 
     def start(self):
         self.listener = socket.create_server((self.host, self.port), backlog=256)
-        self.port = self.listener.getsockname()[1]
-        self.address = f"{self.host}:{self.port}"
         self.acceptor = threading.Thread(target=self._accept, daemon=True)
         self.acceptor.start()
 
