@@ -16,17 +16,13 @@
 #include <unistd.h>
 
 #include "fuse/protocol.h"
+#include "util/descriptors.h"
 
 #define SOCKET STDIN_FILENO
 #define LIFELINE STDOUT_FILENO
 #define REQUEST_SIZE (MAX_REQUEST_DATA + 4 * KIB)
 #define REFUSALS_AT_ONCE 256
 #define REFUSAL_PAUSE_MS 10
-
-union descriptor_message {
-	struct cmsghdr header;
-	char bytes[CMSG_SPACE(sizeof(int))];
-};
 
 /* These exist only in the courier. */
 static int device = -1;
@@ -120,16 +116,13 @@ static void refuse_requests(void)
 
 static bool receive_device(void)
 {
-	union descriptor_message control = { 0 };
+	struct descriptors passed;
 	char byte;
-	struct msghdr message = { .msg_iov = &(struct iovec){ &byte, 1 },
-				  .msg_iovlen = 1,
-				  .msg_control = &control,
-				  .msg_controllen = sizeof(control) };
 
-	if (recvmsg(SOCKET, &message, 0) <= 0 || control.header.cmsg_type != SCM_RIGHTS)
+	descriptors_receive(SOCKET, (struct iovec){ &byte, 1 }, 1, &passed, 0);
+	if (!passed.count)
 		return false;
-	memcpy(&device, CMSG_DATA(&control.header), sizeof(device));
+	device = passed.fds[0];
 	return true;
 }
 
@@ -198,17 +191,9 @@ void courier_connect(const struct courier *courier, int fd)
 {
 	int clone = open("/dev/fuse", O_RDWR | O_NONBLOCK | O_CLOEXEC);
 	int given = clone >= 0 && ioctl(clone, FUSE_DEV_IOC_CLONE, &fd) == 0 ? clone : fd;
-	union descriptor_message control = { 0 };
-	struct msghdr message = { .msg_iov = &(struct iovec){ "", 1 },
-				  .msg_iovlen = 1,
-				  .msg_control = &control,
-				  .msg_controllen = sizeof(control) };
+	struct descriptors passed = { .fds = { given }, .count = 1 };
 
-	control.header.cmsg_len = CMSG_LEN(sizeof(given));
-	control.header.cmsg_level = SOL_SOCKET;
-	control.header.cmsg_type = SCM_RIGHTS;
-	memcpy(CMSG_DATA(&control.header), &given, sizeof(given));
-	if (sendmsg(courier->socket, &message, MSG_NOSIGNAL) < 0)
+	if (descriptors_send(courier->socket, (struct iovec){ "", 1 }, &passed, 0) < 0)
 		shutdown(courier->socket, SHUT_RDWR);
 	if (clone >= 0)
 		close(clone);

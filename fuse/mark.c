@@ -161,18 +161,23 @@ void mark_gap_failed(struct request *request)
 	unlock(device);
 }
 
+/* If its first server has, a request that now fails leaves old data behind the mark. */
+static bool may_have_moved_mark(struct device *device, uint64_t unique, uint64_t offset)
+{
+	bool is_behind;
+
+	if (!(unique & UNIQUE_RESENT) || device->mark.kind == MARK_NONE)
+		return false;
+	lock(device);
+	is_behind = offset <= device->mark.offset;
+	unlock(device);
+	return is_behind;
+}
+
 void mark_write_failed(struct request *request)
 {
-	const struct mark *mark = &request->device->mark;
-	bool has_moved_mark = request->fills_gap;
-
-	/* Its first server may have moved the mark past it, and it has left old data there. */
-	if ((request->unique & UNIQUE_RESENT) && mark->kind != MARK_NONE) {
-		lock(request->device);
-		has_moved_mark |= request->block.offset <= mark->offset;
-		unlock(request->device);
-	}
-	if (has_moved_mark)
+	if (request->fills_gap ||
+	    may_have_moved_mark(request->device, request->unique, request->block.offset))
 		mark_gap_failed(request);
 }
 
@@ -181,18 +186,12 @@ void mark_request_refused(struct fs *fs, const struct fuse_in_header *header)
 	/* FALLOCATE begins with the same two members. */
 	const struct fuse_write_in *in = (const void *)(header + 1);
 	const struct handle *handle;
-	bool has_moved_mark;
 
-	if (!(header->unique & UNIQUE_RESENT) ||
-	    (header->opcode != FUSE_WRITE && header->opcode != FUSE_FALLOCATE))
+	if (header->opcode != FUSE_WRITE && header->opcode != FUSE_FALLOCATE)
 		return;
 	handle = handle_of(fs, in->fh);
-	if (!handle || !handle->device)
-		return;
-	lock(handle->device);
-	has_moved_mark = in->offset <= handle->device->mark.offset;
-	unlock(handle->device);
-	if (has_moved_mark)
+	if (handle && handle->device &&
+	    may_have_moved_mark(handle->device, header->unique, in->offset))
 		mark_owed_gap_failed(handle->device);
 }
 

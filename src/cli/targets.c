@@ -18,18 +18,13 @@ int parse_target(const struct arguments *arguments, const char *text, struct tar
 		       : 0;
 }
 
-static void warn(void *context, const char *message)
-{
-	log_from_host(context, LOG_WARNING, message);
-}
-
 static int copy_configured(struct arguments *arguments, struct target **targets, size_t *count)
 {
 	struct setup *setup = &arguments->setup;
 	struct error error;
 
 	setup->base = &arguments->host;
-	setup->warn = warn;
+	setup->warn = log_warning;
 	setup->on_secrets = process_hide_secrets;
 	if (!setup->count && setup_load(setup, arguments->config_file, &error)) {
 		fail(&error);

@@ -86,13 +86,19 @@ int control_accept(int listener)
 	}
 }
 
-bool control_is_listening(const struct mountpoint *mountpoint)
+static bool reach_owner(int fd, const struct mountpoint *mountpoint)
 {
 	struct sockaddr_un address;
 	socklen_t length = name_socket(mountpoint, &address);
+
+	return connect(fd, (struct sockaddr *)&address, length) == 0 &&
+	       peer_is(fd, mountpoint->owner);
+}
+
+bool control_is_listening(const struct mountpoint *mountpoint)
+{
 	int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-	bool is_there = fd >= 0 && connect(fd, (struct sockaddr *)&address, length) == 0 &&
-			peer_is(fd, mountpoint->owner);
+	bool is_there = fd >= 0 && reach_owner(fd, mountpoint);
 
 	if (fd >= 0)
 		close(fd);
@@ -102,8 +108,6 @@ bool control_is_listening(const struct mountpoint *mountpoint)
 int control_request(const struct mountpoint *mountpoint, enum control_request request,
 		    struct error *error)
 {
-	struct sockaddr_un address;
-	socklen_t length = name_socket(mountpoint, &address);
 	int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
 	char byte = (char)request;
 
@@ -114,8 +118,7 @@ int control_request(const struct mountpoint *mountpoint, enum control_request re
 		return error_set(error, -EACCES, "%s was mounted by another user",
 				 text_escape(mountpoint->path).string);
 	}
-	if (connect(fd, (struct sockaddr *)&address, length) == 0 &&
-	    peer_is(fd, mountpoint->owner) && send(fd, &byte, 1, MSG_NOSIGNAL) == 1)
+	if (reach_owner(fd, mountpoint) && send(fd, &byte, 1, MSG_NOSIGNAL) == 1)
 		return fd;
 	close(fd);
 	return error_set(error, -ESRCH,

@@ -6,6 +6,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "util/descriptors.h"
 #include "util/text.h"
 
 #define FUSE_DEVICE makedev(10, 229)
@@ -22,28 +23,19 @@ bool is_fuse_device(int fd)
 /* The bytes that come with it name the volume, which we have no use for. */
 static int receive_device(int connection, struct error *error)
 {
-	union {
-		struct cmsghdr header;
-		char bytes[CMSG_SPACE(sizeof(int))];
-	} control = { 0 };
 	char ignored[4096];
-	struct msghdr message = { .msg_iov = &(struct iovec){ ignored, sizeof(ignored) },
-				  .msg_iovlen = 1,
-				  .msg_control = &control,
-				  .msg_controllen = CMSG_LEN(sizeof(int)) };
-	int device;
+	struct iovec bytes = { ignored, sizeof(ignored) };
+	struct descriptors passed;
 
-	if (recvmsg(connection, &message, MSG_CMSG_CLOEXEC) < 0)
+	if (descriptors_receive(connection, bytes, 1, &passed, 0) < 0)
 		return errno == EAGAIN ? error_set(error, -ETIMEDOUT, "none came within %d s",
 						   PATIENCE_SECONDS)
 				       : error_from_errno(error, "cannot read");
-	if (control.header.cmsg_type != SCM_RIGHTS ||
-	    control.header.cmsg_len != CMSG_LEN(sizeof(int)))
+	if (!passed.count)
 		return error_set(error, -EPROTO, "its helper sent none; see that one's log");
-	memcpy(&device, CMSG_DATA(&control.header), sizeof(device));
-	if (is_fuse_device(device))
-		return device;
-	close(device);
+	if (is_fuse_device(passed.fds[0]))
+		return passed.fds[0];
+	close(passed.fds[0]);
 	return error_set(error, -EPROTO, "its helper sent one of another file");
 }
 

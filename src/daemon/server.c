@@ -170,11 +170,6 @@ static int catch_signals(struct server *server, struct error *error)
 	return server->signals < 0 ? error_from_errno(error, "cannot catch signals") : 0;
 }
 
-static void warn(void *context, const char *message)
-{
-	log_from_host(context, LOG_WARNING, message);
-}
-
 struct fs_options server_fs_options(struct server *server)
 {
 	const struct server_options *options = &server->options;
@@ -197,7 +192,7 @@ struct fs_options server_fs_options(struct server *server)
 		.kept = server->kept,
 		.status = server_status,
 		.unmounted = report_unmounted,
-		.warn = warn,
+		.warn = log_warning,
 		.context = server,
 	};
 }

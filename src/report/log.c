@@ -77,6 +77,11 @@ void log_line(int priority, const char *format, ...)
 	log_from_host(NULL, priority, message);
 }
 
+void log_warning(void *context, const char *message)
+{
+	log_from_host(context, LOG_WARNING, message);
+}
+
 int fail(const struct error *error)
 {
 	log_from_host(NULL, LOG_ERR, error->text);

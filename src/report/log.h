@@ -22,6 +22,9 @@ void log_line(int priority, const char *format, ...) PRINTF_LIKE(2);
 /* A host_logger. */
 void log_from_host(void *context, int priority, const char *message);
 
+/* For the layers that only ever warn. */
+void log_warning(void *context, const char *message);
+
 /* Logs the error, and returns EXIT_FAILURE. */
 int fail(const struct error *error);
 int fail_for_memory(void);

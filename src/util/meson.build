@@ -1,5 +1,6 @@
 sources += {
   'util': files(
+    'descriptors.c',
     'error.c',
     'range_lock.c',
     'text.c',
