@@ -75,8 +75,8 @@ def record(owner, kind, data, ttl=120):
     return owner + struct.pack(">HHIH", kind, 0x8001, ttl, len(data)) + data
 
 
-def response(*records):
-    return struct.pack(">6H", 0, 0x8400, 0, len(records), 0, 0) + b"".join(records)
+def response(*records, flags=0x8400):
+    return struct.pack(">6H", 0, flags, 0, len(records), 0, 0) + b"".join(records)
 
 
 def pointer(label, **options):
@@ -123,6 +123,9 @@ def test_damaged_and_useless_answers_hide_no_good_one(product):
                 response(pointer(b"fibre"), location(b"fibre"), text(b"fibre", b"p=fc")),
                 response(pointer(b"gone"), location(b"gone"), pointer(b"gone", ttl=0)),
                 response(pointer(b"nowhere")),
+                response(pointer(b"known to another asker"), flags=0),
+                response(pointer(b"of an update"), flags=0xA800),
+                response(pointer(b"of a failure"), flags=0x8402),
                 whole,
             ]
         }
@@ -140,6 +143,13 @@ def test_an_answer_from_beyond_the_link_is_ignored(product):
     sh(*link.far, "ip", "address", "add", "198.51.100.7/32", "dev", "far")
     sh(*link.far, "ip", "route", "add", "192.0.2.1", "dev", "far", "src", "198.51.100.7")
     sh(*link.near, "ip", "route", "add", "default", "dev", "near")
+    assert found(product, link, "name", seconds=0.5) == []
+
+
+def test_so_is_one_from_another_port(product):
+    link = Link(product, ipv6=False)
+    whole = response(pointer(b"far"), location(b"far"), ADDRESS)
+    link.start_responder({PTR: [whole]}, from_other_port=True)
     assert found(product, link, "name", seconds=0.5) == []
 
 

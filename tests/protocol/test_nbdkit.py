@@ -13,7 +13,7 @@ import pytest
 from support import wire
 from support.cache import Cached
 from support.controller import DNR, NAMESPACES_CHANGED, Namespace, io
-from support.keys import tls_key
+from support.keys import chap_key, tls_key
 from support.nbdkit import PLUGIN, Nbdkit, errno_of_nbd, give_plugin_to, nbdkit_command, run_captive
 from support.ordinary import OrdinaryUser
 from support.product import MIB, NQN, sh, wait_for
@@ -180,6 +180,15 @@ def test_a_lost_target_is_eio(product, port):
     assert [errno_of_nbd(*call) for call in calls] == [errno.EIO] * 4
 
 
+def test_lack_of_space_and_write_protection_keep_their_errors(product, port, subsystem):
+    client = Nbdkit(product, port.target).connect()
+    port.once(io(wire.WRITE), lambda command: command.complete(0x081 | DNR))
+    assert errno_of_nbd(client.pwrite, A, 0) == errno.ENOSPC
+    subsystem.namespaces[1].fields = WRITE_PROTECTED
+    port.notify(NAMESPACES_CHANGED)
+    assert wait_for(lambda: errno_of_nbd(client.pwrite, A, 0)) == errno.EPERM
+
+
 def test_io_that_waits_for_the_target_does_not_hold_the_end_up(product, port):
     server = Nbdkit(product, port.target)
     client = server.connect()
@@ -198,16 +207,32 @@ def test_a_failure_to_connect_is_nbdkits_own(product, port):
         assert complaint in run_captive(product, parameter, command="true", status=1).stderr
 
 
-def test_a_target_that_leaves_after_the_trial_is_tried_again_for_each_client(product, port):
+def test_the_trial_works_where_ended_children_are_ignored(product, port):
+    ignoring = {"preexec_fn": lambda: signal.signal(signal.SIGCHLD, signal.SIG_IGN)}
+    assert Nbdkit(product, port.target, **ignoring).connect().get_size() == 8 * MIB
+
+
+@pytest.fixture
+def leaving(port):
     def refuse_after_the_trial(command):
         has_left = any(controller.cc & 0x4000 for controller in port.controllers.values())
         return has_left and command.fctype == wire.CONNECT and command.complete(0x184 | DNR)
 
     port.on_command = refuse_after_the_trial
-    server = Nbdkit(product, port.target)
+    return port
+
+
+def test_a_target_that_leaves_after_the_trial_is_tried_again_for_each_client(product, leaving):
+    server = Nbdkit(product, leaving.target)
     assert errno_of_nbd(server.connect)
-    del port.on_command
+    del leaving.on_command
     assert server.connect().get_size() == 8 * MIB
+
+
+def test_a_server_that_never_had_its_target_ends_with_a_failure(product, leaving):
+    server = Nbdkit(product, leaving.target)
+    wait_for(lambda: "does not allow host" in server.log())
+    assert server.end() == 1
 
 
 @pytest.mark.parametrize("words", [["tsl"], ["tls-key", "key.invalid"], ["readonly"]])
@@ -222,11 +247,23 @@ def test_keys_are_used_and_never_shown(product):
     (product.directory / "key").write_text(key)
     here = {"cwd": product.directory}
     assert run_captive(product, secure, "tls-key=@key", command=SIZE, **here).stdout == f"{MIB}\n"
-    server = Nbdkit(product, secure, f"tls_key={key}")
-    assert key[-20:] not in Path(f"/proc/{server.process.pid}/cmdline").read_text()
     assert "TLS needs a key" in run_captive(product, plain, "tls", command=SIZE, status=1).stderr
     for words in [secure, key], [secure, f"tls-kye={key}"], [plain, f"tls-key={key}"]:
         assert key[-20:] not in run_captive(product, *words, command=SIZE, status=1).stderr
+
+
+@pytest.mark.slow
+def test_keys_leave_the_command_line_and_stay_out_of_core_dumps(product):
+    user, keys = OrdinaryUser(product), {"tls_key": tls_key(), "dhchap-secret": chap_key("host")}
+    words = " ".join(f"{name}={key}" for name, key in keys.items())
+    address = product.target("--tls-key", tls_key(), "1M").address
+    server = user.start(f"exec nbdkit -f -U nbd -P pid {give_plugin_to(user)} {address} {words}")
+    wait_for((user.home / "pid").exists)
+    command_line = Path(f"/proc/{server.pid}/cmdline")
+    assert "tls_key=" in command_line.read_text()
+    assert not any(key[-20:] in command_line.read_text() for key in keys.values())
+    # That is how the kernel shows a process that may not be dumped.
+    assert command_line.stat().st_uid != user.uid
 
 
 def test_nvme_clis_options_and_files_and_a_trace(product, port):

@@ -27,7 +27,8 @@ server = socket.socket(type=socket.SOCK_DGRAM)
 server.bind(("", 5353))
 group = socket.inet_aton("224.0.0.251") + socket.inet_aton(sys.argv[1])
 server.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, group)
-answers, deaf_to_first = eval(open(sys.argv[2]).read())
+answers, deaf_to_first, from_other_port = eval(open(sys.argv[2]).read())
+sender = socket.socket(type=socket.SOCK_DGRAM) if from_other_port else server
 print("ready", flush=True)
 while True:
     question, asker = server.recvfrom(9000)
@@ -37,7 +38,7 @@ while True:
         deaf_to_first.remove(question[-3])
         continue
     for packet in answers.get(question[-3], []):
-        server.sendto(packet, asker)
+        sender.sendto(packet, asker)
 """
 
 
@@ -91,10 +92,10 @@ class Link:
         for _ in services:
             wait_for(lambda: "successfully established" in daemon.stdout.readline())
 
-    def start_responder(self, answers, deaf_to_first=()):
+    def start_responder(self, answers, deaf_to_first=(), from_other_port=False):
         """`answers` has a list of packets for each type of question."""
         script = self.product.scratch("answers")
-        script.write_text(repr((answers, list(deaf_to_first))))
+        script.write_text(repr((answers, list(deaf_to_first), from_other_port)))
         responder = self.product.spawn(*self.far, sys.executable, "-c", RESPONDER, FAR_IPV4, script)
         assert responder.stdout.readline() == "ready\n"
 

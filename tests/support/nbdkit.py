@@ -37,12 +37,12 @@ def errno_of_nbd(function, *arguments):
 
 
 class Nbdkit:
-    def __init__(self, product, *parameters):
+    def __init__(self, product, *parameters, **how):
         self.socket, pid_file = product.scratch("nbd"), product.scratch("pid")
         self.log_file = product.scratch("log")
         with self.log_file.open("w") as log:
             command = nbdkit_command("-f", "-U", self.socket, "-P", pid_file, PLUGIN, *parameters)
-            self.process = product.spawn(*command, stderr=log)
+            self.process = product.spawn(*command, stderr=log, **how)
         wait_for(lambda: os.path.exists(pid_file) or self.process.poll() is not None)
         assert self.process.poll() is None, self.log()
         product.callback(lambda: print(self.log()))
