@@ -101,8 +101,9 @@ header's version, and NVMEFUSE\_VERSION\_AT\_LEAST(_major_, _minor_) tests it.
 	at once, and the buffer must last until it is called. With NULL they wait.
 	NVMEFUSE_DURABLE asks for Force Unit Access, and NVMEFUSE_DEALLOCATE lets
 	zeros give their space back. After writes were lost, the namespace's next
-	flush or durable write fails with -EIO, once, and closing fails until they
-	have been written again. See *WHAT SUCCESS MEANS* in *nvmefuse*(1).
+	flush or durable write fails with -EIO, once, as do all durable writes that
+	were under way. Closing fails until they have been written again. See
+	*WHAT SUCCESS MEANS* in *nvmefuse*(1).
 
 	With the option exclusive, a write that is not durable may end before the
 	target has it, and one that then fails is such a loss.

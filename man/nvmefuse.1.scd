@@ -659,8 +659,9 @@ failed *fsync* in any cache mode: go by the status of *umount* or *run*.
   written again, since another host may have written since.
 - If some are gone, were changed by another host, cannot be read, or met a failed
   Flush, the next *fsync* or synchronous write on each open handle gets EIO. So
-  does the first on a new handle, if nobody has been told. The log and *status*
-  name the ranges, and *umount* fails until they have been written again.
+  does every synchronous write that was under way, and the first on a new handle
+  if nobody has been told. The log and *status* name the ranges, and *umount*
+  fails until they have been written again.
 - *umount* also fails if a namespace went away with unflushed writes, or if a
   lost write may still land.
 

@@ -42,6 +42,7 @@ struct block_request {
 
 	/* For done(): the result is the very failure that was entered as a loss. */
 	bool reports_loss;
+	uint64_t losses_before; /* the host's own: the namespace's count at submission */
 
 	/* Optional: the pool's block that has @data. A write may take it over, and then clears
 	 * this. */

@@ -27,6 +27,7 @@ int host_submit(struct worker *worker, struct block_request *request)
 {
 	struct host *host = container_of(worker->runtime, struct host, runtime);
 
+	request->losses_before = request->ns->losses.events;
 	return host->runtime.options.exclusive ? exclusive_submit(&host->exclusive, worker, request)
 					       : block_submit(worker, request);
 }
@@ -98,10 +99,13 @@ int host_result_with_losses(const struct block_request *request, int result, _At
 {
 	struct ns *ns = request->ns;
 	bool promises = request->op == BLOCK_FLUSH || request->durable;
+	bool is_news;
 
 	/* Another error must not use the news up, or a second try would succeed. */
 	if (!promises || (result && !request->reports_loss))
 		return result;
-	return losses_report(&ns->losses, seen ? seen : &ns->losses_seen) && !result ? -EIO
-										     : result;
+	is_news = losses_report(&ns->losses, seen ? seen : &ns->losses_seen);
+	/* It may be among what was lost, though another request has been told first. */
+	is_news |= request->durable && request->losses_before != ns->losses.events;
+	return is_news && !result ? -EIO : result;
 }

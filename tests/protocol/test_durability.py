@@ -224,6 +224,24 @@ def test_the_zeros_before_a_synchronous_write_are_durable(product, new_cached, m
     assert medium.startswith(bytes(8192) + A)
 
 
+def test_a_synchronous_write_fails_though_its_handle_has_just_been_told(product, new_cached):
+    port = new_cached(ignores_fua_on=[wire.WRITE_ZEROES])
+    mount = product.mount(port.target)
+    fd = mount.open(flags=os.O_WRONLY | os.O_TRUNC | os.O_DSYNC)
+    port.on_command = io(wire.FLUSH)
+    writes = []
+    for offset in 8192, 32768:
+        writes.append(in_background(errno_of, os.pwrite, fd, A, offset))
+        wait_for(lambda: len(port.seen(wire.FLUSH)) == len(writes))
+    del port.on_command
+    port.drop_cache()
+    first, second = port.seen(wire.FLUSH)
+    first.complete(WRITE_FAULT)
+    assert writes[0].result() == errno.ENODATA
+    second.complete()
+    assert writes[1].result() == errno.EIO
+
+
 @pytest.mark.parametrize("returns", [True, False])
 def test_one_of_two_controllers_loses_its_cache(product, new_cached, returns):
     ports = [new_cached(), new_cached()]
