@@ -77,10 +77,10 @@ covers the writes of all.
 # WHAT SUCCESS MEANS
 
 A flush succeeds only if every earlier write is on the medium, as that section of
-*nvmefuse*(1) has it for *fsync*. After writes were lost, *every flush gets EIO*
-until the ranges in the log have been written again, or nbdkit is started anew.
-So a client or a filter that retries cannot hide the loss. A connection that has
-not yet heard of it gets EIO for one write too.
+*nvmefuse*(1) has it for *fsync*. After writes were lost, *every flush and every
+write with FUA gets EIO* until the ranges in the log have been written again, or
+nbdkit is started anew. So a client or a filter that retries cannot hide the loss.
+A connection that has not yet heard of it gets EIO for one other write too.
 
 *Have the client flush*, as with *nbdcopy --flush*. *qemu-img* ignores the failure
 of its last flush, so give it *-t writethrough*. The plugin flushes as it ends, and

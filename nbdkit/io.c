@@ -27,14 +27,18 @@ static int answer_with_loss(void)
 	return -1;
 }
 
-/* Once for each loss, for clients that never flush. More often would stop them making it good. */
-static int answer_write(struct client *client, int rc)
+/*
+ * Once for each loss, for clients that never flush. More often would stop them making it good. But
+ * some go by FUA alone, which therefore fails as a flush does.
+ */
+static int answer_write(struct client *client, uint32_t flags, int rc)
 {
 	uint64_t losses = nvmefuse_losses(client->ns);
 	bool is_news = losses != client->losses_told &&
 		       atomic_exchange(&client->losses_told, losses) != losses;
+	bool must_hear = is_news || (flags & NBDKIT_FLAG_FUA);
 
-	return !rc && is_news && has_losses(client) ? answer_with_loss() : answer(rc);
+	return !rc && must_hear && has_losses(client) ? answer_with_loss() : answer(rc);
 }
 
 static unsigned our_flags(uint32_t flags)
@@ -54,17 +58,17 @@ int io_read(void *handle, void *data, uint32_t count, uint64_t offset, uint32_t 
 int io_write(void *handle, const void *data, uint32_t count, uint64_t offset, uint32_t flags)
 {
 	struct client *client = handle;
+	int rc = nvmefuse_write(client->ns, data, count, offset, our_flags(flags), NULL, NULL);
 
-	return answer_write(client, nvmefuse_write(client->ns, data, count, offset,
-						   our_flags(flags), NULL, NULL));
+	return answer_write(client, flags, rc);
 }
 
 int io_zero(void *handle, uint32_t count, uint64_t offset, uint32_t flags)
 {
 	struct client *client = handle;
+	int rc = nvmefuse_zero(client->ns, count, offset, our_flags(flags), NULL, NULL);
 
-	return answer_write(client,
-			    nvmefuse_zero(client->ns, count, offset, our_flags(flags), NULL, NULL));
+	return answer_write(client, flags, rc);
 }
 
 /* It is only a hint, so it takes whole blocks alone, and never becomes a write of zeros. */
@@ -84,9 +88,13 @@ int io_trim(void *handle, uint32_t count, uint64_t offset, uint32_t flags)
 int io_flush(void *handle, uint32_t flags)
 {
 	struct client *client = handle;
+	/* What makes a loss good while it is under way is not covered by it. */
+	uint64_t before = nvmefuse_losses(client->ns);
+	bool had_losses = has_losses(client);
 	int rc = nvmefuse_flush(client->ns, NULL, NULL);
+	uint64_t after = nvmefuse_losses(client->ns);
 
 	(void)flags;
-	client->losses_told = nvmefuse_losses(client->ns);
-	return !rc && has_losses(client) ? answer_with_loss() : answer(rc);
+	client->losses_told = after;
+	return !rc && (had_losses || after != before) ? answer_with_loss() : answer(rc);
 }

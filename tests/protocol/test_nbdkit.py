@@ -16,7 +16,7 @@ from support.controller import DNR, NAMESPACES_CHANGED, Namespace, io
 from support.keys import chap_key, tls_key
 from support.nbdkit import PLUGIN, Nbdkit, errno_of_nbd, give_plugin_to, nbdkit_command, run_captive
 from support.ordinary import OrdinaryUser
-from support.product import MIB, NQN, sh, wait_for
+from support.product import MIB, NQN, in_background, sh, wait_for
 
 A, B = b"A" * 4096, b"B" * 4096
 QUICK = "keep-alive-tmo=0.4", "reconnect-delay=0.1"
@@ -142,6 +142,31 @@ def test_the_manuals_ways_to_copy_fail_with_the_target(product, cached, paramete
     copy = f'{tool} {product.disk_file(4096, b"A")} "$uri"'
     result = run_captive(product, cached.target, *parameters, command=copy, status=1)
     assert "Write Fault" in result.stderr
+
+
+def test_no_filter_hides_a_loss_from_a_client_that_goes_by_fua(product, cached):
+    cached.ignores_fua_on = [wire.WRITE]
+    cached.once(lambda c: c.is_io(wire.WRITE) and c.lba >= 4096, lambda _: cached.lose_power())
+    copy = f'qemu-img convert -n -t writethrough {product.disk_file(6 * MIB, b"A")} "$uri"'
+    retrying = "--filter=retry", "retries=1", "retry-delay=1"
+    result = run_captive(product, cached.target, *retrying, *QUICK, command=copy, status=1)
+    assert "write them again" in result.stderr
+
+
+def test_a_flush_is_not_made_good_by_a_write_that_it_does_not_cover(product, cached):
+    server = Nbdkit(product, cached.target, *QUICK)
+    writer, other = server.connect(), server.connect()
+    writer.pwrite(A, 0)
+    cached.lose_power()
+    assert errno_of_nbd(writer.flush) == errno.EIO
+    writer.pwrite(B, 4096)
+    held = []
+    cached.once(io(wire.FLUSH), held.append)
+    flush = in_background(errno_of_nbd, other.flush)
+    wait_for(lambda: held)
+    writer.pwrite(A, 0)
+    held[0].complete()
+    assert flush.result() == errno.EIO
 
 
 def test_a_reset_that_loses_nothing_is_no_error(product, cached, medium):
