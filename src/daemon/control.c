@@ -18,13 +18,14 @@
 
 #define DEFAULT_OVERFLOW_UID 65534
 
-static socklen_t name_socket(const struct mountpoint *mountpoint, struct sockaddr_un *address)
+static socklen_t name_socket(const struct mountpoint *mountpoint, const char *suffix,
+			     struct sockaddr_un *address)
 {
 	int length;
 
 	*address = (struct sockaddr_un){ .sun_family = AF_UNIX };
-	length = sprintf(address->sun_path + 1, "nvmefuse/%u:%u", major(mountpoint->device),
-			 minor(mountpoint->device));
+	length = sprintf(address->sun_path + 1, "nvmefuse/%u:%u%s", major(mountpoint->device),
+			 minor(mountpoint->device), suffix);
 	return (socklen_t)(offsetof(struct sockaddr_un, sun_path) + 1 + (size_t)length);
 }
 
@@ -54,23 +55,39 @@ static bool peer_is(int fd, uid_t uid)
 	return peer.uid == uid || peer.uid == 0;
 }
 
-int control_listen(const struct mountpoint *mountpoint, struct error *error)
+static bool claim_name(int fd, const struct mountpoint *mountpoint, const char *suffix)
 {
 	struct sockaddr_un address;
-	socklen_t length = name_socket(mountpoint, &address);
+	socklen_t length = name_socket(mountpoint, suffix, &address);
+
+	for (int attempt = 0; attempt < BIND_ATTEMPTS; attempt++) {
+		if (bind(fd, (struct sockaddr *)&address, length) == 0)
+			return true;
+		usleep(BIND_PAUSE_US);
+	}
+	return false;
+}
+
+int control_listen(const struct mountpoint *mountpoint, struct error *error)
+{
 	int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 	int rc;
 
-	for (int attempt = 0; fd >= 0 && attempt < BIND_ATTEMPTS; attempt++) {
-		if (bind(fd, (struct sockaddr *)&address, length) == 0 &&
-		    listen(fd, SOMAXCONN) == 0)
-			return fd;
-		usleep(BIND_PAUSE_US);
-	}
+	if (fd >= 0 && claim_name(fd, mountpoint, "") && listen(fd, SOMAXCONN) == 0)
+		return fd;
 	rc = error_from_errno(error, "status and umount will not reach this mount");
 	if (fd >= 0)
 		close(fd);
 	return rc;
+}
+
+int control_await_turn(const struct mountpoint *mountpoint)
+{
+	int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+
+	if (fd >= 0)
+		claim_name(fd, mountpoint, "/umount");
+	return fd;
 }
 
 int control_accept(int listener)
@@ -89,7 +106,7 @@ int control_accept(int listener)
 static bool reach_owner(int fd, const struct mountpoint *mountpoint)
 {
 	struct sockaddr_un address;
-	socklen_t length = name_socket(mountpoint, &address);
+	socklen_t length = name_socket(mountpoint, "", &address);
 
 	return connect(fd, (struct sockaddr *)&address, length) == 0 &&
 	       peer_is(fd, mountpoint->owner);

@@ -28,5 +28,11 @@ int control_request(const struct mountpoint *mountpoint, enum control_request re
 
 bool control_is_listening(const struct mountpoint *mountpoint);
 
+/*
+ * Keeps our other processes from unmounting it until the result, if not negative, is closed. Anyone
+ * can take that name, so after a second it goes on without.
+ */
+int control_await_turn(const struct mountpoint *mountpoint);
+
 /* Reads to the end and closes. Returns text to free, or NULL after @timeout of silence. */
 char *control_read_answer(int fd, uint64_t timeout);

@@ -54,18 +54,17 @@ void hold_close_listener(struct hold *hold)
 /* Ours may have been detached or covered. Its device number is ours only while it is connected. */
 void hold_release(struct hold *hold, bool is_served)
 {
-	struct mountpoint now;
 	struct error error;
 	bool is_there;
 
 	if (!hold->mounting.session)
 		return;
-	is_there = hold->mountpoint.is_ours && mountpoint_is_still(&hold->mountpoint, &now) &&
+	is_there = hold->mountpoint.is_ours && mountpoint_is_still(&hold->mountpoint) &&
 		   fs_device_is_connected(hold->mounting.fd);
 	hold_close_listener(hold);
 	if (!is_served)
 		fs_let_go(&hold->mounting);
-	if (is_there && mountpoint_unmount(&now, true, &error))
+	if (is_there && mountpoint_unmount(&hold->mountpoint, true, &error))
 		log_line(LOG_WARNING, "%s", error.text);
 	if (is_served)
 		fs_let_go(&hold->mounting);

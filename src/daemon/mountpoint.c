@@ -18,6 +18,17 @@
 #include "util/text.h"
 #include "util/text_file.h"
 
+/* With a slash at its end, it would be asked whether it is a directory. */
+static bool resolve_without_proc(const char *path, char *canonical)
+{
+	char bare[PATH_MAX];
+
+	text_copy(bare, sizeof(bare), path);
+	for (size_t length = strlen(bare); length > 1 && bare[length - 1] == '/'; length--)
+		bare[length - 1] = '\0';
+	return realpath(bare, canonical);
+}
+
 /* realpath() would ask the mounted file system about itself. O_PATH does not. */
 static int canonicalise(const char *path, char *canonical, struct error *error)
 {
@@ -38,7 +49,7 @@ static int canonicalise(const char *path, char *canonical, struct error *error)
 	close(fd);
 	if (length >= 0)
 		canonical[length] = '\0';
-	else if (!realpath(path, canonical))
+	else if (!resolve_without_proc(path, canonical))
 		return error_from_errno(error, "cannot reach the mount point %s",
 					text_escape(path).string);
 	return 0;
@@ -75,12 +86,17 @@ int mountpoint_find_ours(const char *path, struct mountpoint *mountpoint, struct
 	return rc || mountpoint->is_ours ? rc : not_ours(path, error);
 }
 
-bool mountpoint_is_still(const struct mountpoint *before, struct mountpoint *now)
+static bool is_same_mount(const struct mountpoint *before, const struct mountpoint *now)
 {
+	return now->is_ours && now->device == before->device;
+}
+
+bool mountpoint_is_still(const struct mountpoint *before)
+{
+	struct mountpoint now = *before;
 	struct error error;
 
-	*now = *before;
-	return !mount_table_look_up(now, &error) && now->is_ours && now->device == before->device;
+	return !mount_table_look_up(&now, &error) && is_same_mount(before, &now);
 }
 
 static int clear_dead_mount(const struct mountpoint *mountpoint, struct error *error)
@@ -201,7 +217,7 @@ static int unmount_unprivileged(const struct mountpoint *mountpoint, bool lazy, 
 	return rc == -EBUSY ? mountpoint_busy(mountpoint, error) : rc;
 }
 
-int mountpoint_unmount(const struct mountpoint *mountpoint, bool lazy, struct error *error)
+static int unmount_uppermost(const struct mountpoint *mountpoint, bool lazy, struct error *error)
 {
 	if (umount2(mountpoint->path, UMOUNT_NOFOLLOW | (lazy ? MNT_DETACH : 0)) == 0)
 		return 0;
@@ -210,4 +226,18 @@ int mountpoint_unmount(const struct mountpoint *mountpoint, bool lazy, struct er
 	if (errno == EBUSY)
 		return mountpoint_busy(mountpoint, error);
 	return error_from_errno(error, "cannot unmount %s", text_escape(mountpoint->path).string);
+}
+
+/* The kernel unmounts by path alone, and once ours has gone that leads to what was beneath. */
+int mountpoint_unmount(const struct mountpoint *mountpoint, bool lazy, struct error *error)
+{
+	int turn = control_await_turn(mountpoint);
+	struct mountpoint now = *mountpoint;
+	int rc = mount_table_look_up(&now, error);
+
+	if (!rc && is_same_mount(mountpoint, &now))
+		rc = unmount_uppermost(&now, lazy, error);
+	if (turn >= 0)
+		close(turn);
+	return rc;
 }

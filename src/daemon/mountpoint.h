@@ -26,7 +26,7 @@ int mountpoint_find(const char *path, struct mountpoint *mountpoint, struct erro
 int mountpoint_find_ours(const char *path, struct mountpoint *mountpoint, struct error *error);
 
 /* Whether the same file system is still uppermost at its path. */
-bool mountpoint_is_still(const struct mountpoint *before, struct mountpoint *now);
+bool mountpoint_is_still(const struct mountpoint *before);
 
 /* Checks that it can be mounted on, and clears away a mount whose process has died. */
 int mountpoint_prepare(const char *path, struct mountpoint *mountpoint, struct error *error);
@@ -36,5 +36,5 @@ int mountpoint_identify(struct mountpoint *mountpoint, struct error *error);
 
 int mountpoint_busy(const struct mountpoint *mountpoint, struct error *error);
 
-/* With @lazy, even if files are open. */
+/* With @lazy, even if files are open. It does nothing if ours is no longer uppermost there. */
 int mountpoint_unmount(const struct mountpoint *mountpoint, bool lazy, struct error *error);

@@ -164,3 +164,31 @@ def test_a_waiting_umount_spares_what_is_beneath(product, port):
     umount.wait()
     os.close(look)
     sh("umount", beneath)
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="mounting a tmpfs needs root")
+def test_so_do_two_at_once(product, port):
+    beneath = product.mountpoint()
+    sh("mount", "-t", "tmpfs", "none", beneath)
+    mount = product.mount(port.target, at=beneath)
+    log = product.scratch("calls")
+    slowly = "strace", "-o", log, "-e", "umount2", "-e", "inject=umount2:delay_enter=300ms"
+    # LeakSanitizer cannot work under a tracer.
+    first = product.spawn(*slowly, "-E", "LSAN_OPTIONS=detect_leaks=0", NVMEFUSE, "umount", beneath)
+    wait_for(lambda: log.exists() and "umount2" in log.read_text())
+    second = product.spawn(NVMEFUSE, "umount", beneath)
+    assert [first.wait(), mount.process.wait()] == [0, 0]
+    second.wait()
+    sh("umount", beneath)
+
+
+@pytest.mark.slow
+def test_a_stopped_server_does_not_put_a_refusal_off(product, port):
+    mount = product.mount(port.target)
+    server, look = mount.server_pid(), os.open(mount.file, os.O_PATH)
+    os.kill(server, signal.SIGSTOP)
+    try:
+        assert "is in use" in product.error("umount", mount.path, timeout=20)
+    finally:
+        os.kill(server, signal.SIGCONT)
+        os.close(look)

@@ -94,4 +94,4 @@ def test_given_dev_fuse_it_mounts_and_outlives_a_crash(product, root):
     product.run("mount", product.target(disk).address, "/nvme", **inside)
     os.kill(json.loads((files / ".status").read_text())["pid"], signal.SIGKILL)
     wait_for(lambda: errno_of(os.statvfs, files))
-    assert "may be lost" in product.error("umount", "/nvme", **inside) and not is_mounted(files)
+    assert "may be lost" in product.error("umount", "/nvme/", **inside) and not is_mounted(files)

@@ -49,16 +49,6 @@ static int await_outcome(int fd, bool force)
 	return clean ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-/* The process unmounts as it ends. This is for one that could not. */
-static void remove_remains(const struct mountpoint *before)
-{
-	struct mountpoint now;
-	struct error error;
-
-	if (mountpoint_is_still(before, &now) && mountpoint_unmount(&now, true, &error))
-		fail(&error);
-}
-
 static bool ask_usage(const struct mountpoint *mountpoint, struct fs_usage *usage)
 {
 	struct error error;
@@ -103,23 +93,22 @@ static int await_closed_files(const struct mountpoint *mountpoint)
 
 static int end_in_order(const struct mountpoint *mountpoint, int fd)
 {
+	uint64_t give_up_at = NEVER;
 	char end = CONTROL_END;
-	struct mountpoint now;
 	struct error error;
 	int rc;
 
 	/* Any stat() by path holds the mount for a moment, as the courier's do after a crash. */
-	for (uint64_t waited = 0;; waited += ASKING_PAUSE) {
+	for (;;) {
 		rc = await_closed_files(mountpoint);
 		if (rc == -EBUSY) {
 			mountpoint_busy(mountpoint, &error);
 			return fail(&error);
 		}
-		/* If it has ended meanwhile, the path leads to whatever was beneath it. */
-		if (!mountpoint_is_still(mountpoint, &now) ||
-		    !mountpoint_unmount(mountpoint, false, &error))
+		if (!mountpoint_unmount(mountpoint, false, &error))
 			break;
-		if (error.code != -EBUSY || waited >= RELEASE_WAIT)
+		give_up_at = MIN(give_up_at, clock_now() + RELEASE_WAIT);
+		if (error.code != -EBUSY || clock_now() >= give_up_at)
 			return fail(&error);
 		usleep(ASKING_PAUSE / 1000);
 	}
@@ -143,7 +132,9 @@ static int run(struct arguments *arguments)
 	fd = control_request(&mountpoint, force ? CONTROL_FORCE : CONTROL_AWAIT, &unreached);
 	if (fd >= 0 && force) {
 		status = await_outcome(fd, true);
-		remove_remains(&mountpoint);
+		/* The process unmounts as it ends. This is for one that could not. */
+		if (mountpoint_unmount(&mountpoint, true, &error))
+			fail(&error);
 		return status;
 	}
 	if (fd >= 0)
