@@ -157,17 +157,20 @@ static void refuse_write(struct request *request, int error)
 	request_reply(request, error, NULL, 0);
 }
 
-/* Once for each failure, since qemu-img and others neither sync nor look at what close() says. */
+/* Until it is heard, since qemu-img and others neither sync nor look at what close() says. */
 static bool tells_of_failure_behind(const struct request *request)
 {
 	struct handle *handle = request->handle;
 	uint64_t failures = host_ns_failures_behind(request->block.ns);
+	bool remains;
 
 	if (failures == handle->failures_told || !handle->kept->has_written || request->for_pages ||
 	    request->block.durable)
 		return false;
-	return atomic_exchange(&handle->failures_told, failures) != failures &&
-	       host_ns_has_losses(request->block.ns);
+	remains = host_ns_has_losses(request->block.ns);
+	if (!remains || request_error_is_heard(request, &handle->failure_warning, failures))
+		handle->failures_told = failures;
+	return remains;
 }
 
 void serve_write(struct channel *channel, const struct fuse_in_header *header)

@@ -168,19 +168,39 @@ void request_release_pages(struct request *request)
 	request->holds_pages = false;
 }
 
+/*
+ * The kernel cuts a long write() up, and if a later piece fails it returns a short count and no
+ * error. We cannot tell which piece we have. But a thread's next one is the first of a new call.
+ */
+bool request_error_is_heard(const struct request *request, _Atomic uint64_t *last_warning,
+			    uint64_t losses)
+{
+	uint64_t warning = losses << 32 | request->caller;
+
+	return request->opcode != FUSE_WRITE || atomic_exchange(last_warning, warning) == warning;
+}
+
 /* A caller that has left hears of no loss, so the next one will. */
 int request_with_losses(struct request *request, int result)
 {
 	struct handle *handle = request->handle;
+	uint64_t before;
 	uint64_t failures;
+	_Atomic uint64_t seen;
+	int told;
 
 	if (!handle)
 		return result;
 	failures = host_ns_failures_behind(request->block.ns);
-	if (host_result_with_losses(&request->block, result, &handle->kept->losses_seen) == result)
-		return result;
-	handle->failures_told = failures;
-	return -EIO;
+	before = handle->kept->losses_seen;
+	atomic_init(&seen, before);
+	told = host_result_with_losses(&request->block, result, &seen);
+	if (seen == before || !request_error_is_heard(request, &handle->loss_warning, seen))
+		return told;
+	raise_to(&handle->kept->losses_seen, seen);
+	if (told != result)
+		handle->failures_told = failures;
+	return told;
 }
 
 bool request_await_release(struct request *request)

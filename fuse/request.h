@@ -30,6 +30,10 @@ int request_submit(struct request *request);
 void request_hold_pages(struct request *request);
 void request_release_pages(struct request *request);
 
+/* Whether its program is sure to see the error that tells of the @losses so far. */
+bool request_error_is_heard(const struct request *request, _Atomic uint64_t *last_warning,
+			    uint64_t losses);
+
 /* @result, or the error of a lost write that the request's handle has yet to hear of. */
 int request_with_losses(struct request *request, int result);
 

@@ -160,6 +160,9 @@ struct handle {
 	struct kept_handle *kept;
 	struct kept_handle unkept;
 	_Atomic uint64_t failures_told; /* of writes behind, when a call last failed for them */
+	/* For request_error_is_heard(). */
+	_Atomic uint64_t loss_warning;
+	_Atomic uint64_t failure_warning;
 };
 
 /*

@@ -102,8 +102,9 @@ header's version, and NVMEFUSE\_VERSION\_AT\_LEAST(_major_, _minor_) tests it.
 	NVMEFUSE_DURABLE asks for Force Unit Access, and NVMEFUSE_DEALLOCATE lets
 	zeros give their space back. After writes were lost, the namespace's next
 	flush or durable write fails with -EIO, once, as do all durable writes that
-	were under way. Closing fails until they have been written again. See
-	*WHAT SUCCESS MEANS* in *nvmefuse*(1).
+	were under way. A plain write that spans the loss may succeed and be lost too.
+	Closing fails until the ranges have been written again. See *WHAT SUCCESS MEANS*
+	in *nvmefuse*(1).
 
 	With the option exclusive, a write that is not durable may end before the
 	target has it, and one that then fails is such a loss.

@@ -662,6 +662,8 @@ failed *fsync* in any cache mode: go by the status of *umount* or *run*.
   does every synchronous write that was under way, and the first on a new handle
   if nobody has been told. The log and *status* name the ranges, and *umount*
   fails until they have been written again.
+- The kernel can turn a write's error into a short count. So writes go on telling
+  of a loss until one thread has been told twice, or an *fsync* has told of it.
 - *umount* also fails if a namespace went away with unflushed writes, or if a
   lost write may still land.
 
@@ -677,7 +679,7 @@ With *--exclusive*, all that success means still holds, and:
   ever, and so does any write while there is no path or no room.
 - A write that fails after it has returned is a loss, as above, until it has been
   written again and an *fsync* has told of it. On a handle that has written, the
-  next write gets EIO, and so does *close* until the loss is made good. *close*
+  next two writes get EIO, and so does *close* until the loss is made good. *close*
   waits for the file's writes, but only for a second if its program is exiting.
 - So a program that neither syncs nor checks *close* can miss the failure of its
   last writes. Check the status of *umount* or *run*.

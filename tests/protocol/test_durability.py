@@ -208,7 +208,39 @@ def test_a_synchronous_write_tells_of_an_earlier_loss(product, new_cached, flags
     os.pwrite(fd, A, 0)
     port.lose_power()
     mount.wait_for_reconnects(1)
-    assert [errno_of(os.pwrite, fd, B, 4096) for _ in range(2)] == [errno.EIO, 0]
+    assert [errno_of(os.pwrite, fd, B, 4096) for _ in range(3)] == [errno.EIO, errno.EIO, 0]
+
+
+def test_two_threads_errors_do_not_use_the_word_up(mount, cached):
+    fd = mount.open()
+    os.pwrite(fd, A, 0)
+    cached.lose_power()
+    mount.wait_for_reconnects(1)
+    write = os.pwritev, fd, [B], 4096, os.RWF_DSYNC
+    assert errno_of(*write) == in_background(errno_of, *write).result() == errno.EIO
+    assert errno_of(os.fsync, fd) == errno.EIO
+
+
+def is_beyond_first_mib(command):
+    return command.is_io(wire.WRITE) and command.lba * 512 >= MIB
+
+
+@pytest.mark.parametrize("mode", [(), ("--exclusive",), ("--cache",)], ids=str)
+def test_a_loss_does_not_hide_in_a_short_write(product, new_cached, mode):
+    port = new_cached(ignores_fua_on=[wire.WRITE])
+    mount = product.mount(port.target, *QUICK, *mode)
+    port.once(is_beyond_first_mib, lambda _: port.lose_power())
+    files = f"if={product.disk_file(4 * MIB, b'A')}", f"of={mount.file}"
+    complaint = product.error(*files, "bs=4M", "oflag=dsync", "conv=notrunc", program="dd")
+    assert "Input/output error" in complaint
+
+
+def test_nor_does_a_short_write_take_the_word_from_fsync(mount, cached):
+    fd = mount.open()
+    os.pwrite(fd, A, 6 * MIB)
+    cached.once(is_beyond_first_mib, lambda _: cached.lose_power())
+    assert os.pwritev(fd, [bytes(2 * MIB)], 0, os.RWF_DSYNC) <= MIB
+    assert [errno_of(os.fsync, fd) for _ in range(2)] == [errno.EIO, 0]
 
 
 def test_umount_flushes_writes_that_had_fua(product, new_cached, medium):

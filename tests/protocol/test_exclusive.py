@@ -185,10 +185,10 @@ def test_verified_io(product, options):
     assert disk.read_bytes()[: len(expected)] == expected
 
 
-def test_the_next_write_hears_of_a_failure_once(mount, port):
+def test_the_next_two_writes_hear_of_a_failure(mount, port):
     fd = fail_behind(mount, port)
     assert errno_of(os.close, os.dup(fd)) == errno.EIO
-    assert [errno_of(os.pwrite, fd, B, 0) for _ in range(2)] == [errno.EIO, 0]
+    assert [errno_of(os.pwrite, fd, B, 0) for _ in range(3)] == [errno.EIO, errno.EIO, 0]
     assert errno_of(os.fsync, fd) == errno.EIO
     errno_of(os.close, fd)
 

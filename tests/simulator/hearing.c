@@ -71,6 +71,8 @@ static void hear_open(struct program *program, int error, const struct fuse_open
 	program->opened = program->began;
 	program->error_heard = file->error_heard;
 	program->loss_heard = file->loss_heard;
+	program->last_promise_failed = false;
+	program->warned_at = 0;
 }
 
 static void hear_close(struct program *program, int error)
@@ -157,22 +159,36 @@ static void hear_sync(struct program *program)
 							 .oldest_read = programs_oldest_read() });
 }
 
+/* Whether the write before this one has had the word of the same loss, from the same server. */
+static bool was_warned(const struct program *program)
+{
+	return program->warned_at > file_of(program)->loss_named &&
+	       program->kills_when_warned == troubles_now(program->disk).kills;
+}
+
 /*
  * Any error may have been the word of a loss, so it excuses one. But only one that can have had no
- * other cause makes a second word needless.
+ * other cause makes a second word needless. And a write may be a later piece of a long one, whose
+ * error the kernel hides, unless the one before it has failed too.
  */
 static void note_error(struct program *program, int error)
 {
 	struct file *file = file_of(program);
+	bool is_sync = program->action == ACTION_SYNC;
 
 	if (!promises_durability(program) || error == -EINTR || error == -ENOMEM)
 		return;
-	program->error_heard = ledger_tick();
-	file->error_heard = program->error_heard;
+	file->error_heard = ledger_tick();
+	if (is_sync || program->last_promise_failed)
+		program->error_heard = file->error_heard;
+	program->last_promise_failed = true;
 	if (error == -EIO && !program->mount->is_ending &&
 	    !error_has_cause(program->disk, &program->troubles, 0, error) &&
 	    !error_has_cause(program->disk, &file->synced, 0, error)) {
-		program->loss_heard = program->began;
+		if (is_sync || was_warned(program))
+			program->loss_heard = program->began;
+		program->warned_at = program->began;
+		program->kills_when_warned = program->troubles.kills;
 		file->loss_heard = MAX(file->loss_heard, program->began);
 	}
 }
@@ -184,6 +200,8 @@ void program_hear(struct program *program, int error, const void *body, size_t s
 			      strerror(-error));
 	if (error)
 		note_error(program, error);
+	else if (promises_durability(program))
+		program->last_promise_failed = false;
 	if (program->action == ACTION_OPEN) {
 		hear_open(program, error, body);
 	} else if (program->action == ACTION_CLOSE) {

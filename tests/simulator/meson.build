@@ -40,6 +40,7 @@ foreach name, source : {
   'one-handle-is-told': 'src/host/io.c',
   'read-back-without-fua': 'src/multipath/read_back.c',
   'short-ghost-wait': 'src/multipath/decide.c',
+  'short-write-hides-loss': 'fuse/request.c',
   'stale-after-sync-write': 'src/exclusive/exclusive.c',
   'stale-read-ahead': 'src/exclusive/exclusive.c',
   'successor-drops-writes': 'src/exclusive/write_behind.c',

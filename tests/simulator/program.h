@@ -30,6 +30,9 @@ struct program {
 	uint64_t opened;      /* a tick */
 	uint64_t error_heard; /* as in struct file, for this handle */
 	uint64_t loss_heard;
+	bool last_promise_failed; /* its last sync or synchronous write */
+	uint64_t warned_at;	  /* when the last such call that told of a loss began */
+	uint64_t kills_when_warned;
 	struct expected_mark mark;
 
 	/* Its call. */
