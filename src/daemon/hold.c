@@ -36,6 +36,7 @@ int hold_mount(struct hold *hold, const struct fs_options *options, struct error
 	if (mountpoint_identify(&mounted, &unreachable) == 0) {
 		hold->mountpoint.is_ours = mounted.is_ours;
 		hold->mountpoint.device = mounted.device;
+		hold->mountpoint.unique_id = 0; /* hold_release() has a surer test */
 		listener = control_listen(&mounted, &unreachable);
 	}
 	if (listener < 0)

@@ -13,6 +13,10 @@
 #define MOUNT_TABLE "/proc/self/mountinfo"
 #define OWNER_OPTION ",user_id="
 
+#ifndef STATX_MNT_ID_UNIQUE
+#define STATX_MNT_ID_UNIQUE 0x4000U
+#endif
+
 /* The fields of a line, before and after its " - ". See proc_pid_mountinfo(5). */
 enum {
 	FIELD_DEVICE = 2,
@@ -90,7 +94,7 @@ static int look_without_table(struct mountpoint *mountpoint, struct error *error
 	return 0;
 }
 
-int mount_table_look_up(struct mountpoint *mountpoint, struct error *error)
+static int look_in_table(struct mountpoint *mountpoint, struct error *error)
 {
 	FILE *table = fopen(MOUNT_TABLE, "re");
 	char *line = NULL;
@@ -108,5 +112,19 @@ int mount_table_look_up(struct mountpoint *mountpoint, struct error *error)
 	rc = feof(table) ? 0 : error_from_errno(error, "cannot read " MOUNT_TABLE);
 	free(line);
 	fclose(table);
+	return rc;
+}
+
+int mount_table_look_up(struct mountpoint *mountpoint, struct error *error)
+{
+	int rc = look_in_table(mountpoint, error);
+	struct statx attributes;
+
+	mountpoint->unique_id = 0;
+	if (!rc && mountpoint->is_ours &&
+	    statx(AT_FDCWD, mountpoint->path, AT_STATX_DONT_SYNC, STATX_MNT_ID_UNIQUE,
+		  &attributes) == 0 &&
+	    (attributes.stx_mask & STATX_MNT_ID_UNIQUE))
+		mountpoint->unique_id = attributes.stx_mnt_id;
 	return rc;
 }

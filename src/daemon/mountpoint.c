@@ -88,7 +88,8 @@ int mountpoint_find_ours(const char *path, struct mountpoint *mountpoint, struct
 
 static bool is_same_mount(const struct mountpoint *before, const struct mountpoint *now)
 {
-	return now->is_ours && now->device == before->device;
+	return now->is_ours && now->device == before->device &&
+	       (!now->unique_id || !before->unique_id || now->unique_id == before->unique_id);
 }
 
 bool mountpoint_is_still(const struct mountpoint *before)

@@ -11,7 +11,8 @@
 struct mountpoint {
 	char path[PATH_MAX]; /* absolute, without links */
 	bool is_ours;	     /* nvmefuse is mounted there, and the rest is set */
-	dev_t device;
+	dev_t device;	     /* which the next mount may get at once */
+	uint64_t unique_id;  /* or 0, as before Linux 6.8 */
 	uid_t owner;
 
 	/* From mountpoint_prepare(). */

@@ -2,6 +2,7 @@
 import errno
 import json
 import os
+import re
 import signal
 import time
 from pathlib import Path
@@ -11,6 +12,8 @@ import pytest
 from support import wire
 from support.controller import io
 from support.product import NVMEFUSE, errno_of, in_background, is_mounted, sh, wait_for
+
+KERNEL = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
 
 pytestmark = pytest.mark.threads
 
@@ -123,6 +126,15 @@ def test_a_crash_does_not_block_the_next_mount(product, port):
     assert not is_mounted(mount.path)
 
 
+def test_the_successor_of_a_dead_mount_unmounts_as_it_ends(product, port):
+    crashed = product.mount(port.target)
+    crashed.process.kill()
+    crashed.process.wait()
+    mount = product.mount(port.target, at=crashed.path)
+    mount.process.terminate()
+    assert mount.process.wait() == 0 and not is_mounted(mount.path)
+
+
 def test_an_old_daemon_leaves_a_newer_mount_alone(product, port):
     old = product.mount(port.target)
     old.open()
@@ -166,20 +178,37 @@ def test_a_waiting_umount_spares_what_is_beneath(product, port):
     sh("umount", beneath)
 
 
+def start_slow_umount(product, mount, call, delay):
+    """Returns as it enters that system call."""
+    log = product.scratch("calls")
+    slowly = "strace", "-o", log, "-e", call, "-e", f"inject={call}:delay_enter={delay}"
+    # LeakSanitizer cannot work under a tracer.
+    command = "-E", "LSAN_OPTIONS=detect_leaks=0", NVMEFUSE, "umount", mount.path
+    umount = product.spawn(*slowly, *command)
+    wait_for(lambda: log.exists() and call in log.read_text())
+    return umount
+
+
 @pytest.mark.skipif(os.geteuid() != 0, reason="mounting a tmpfs needs root")
 def test_so_do_two_at_once(product, port):
     beneath = product.mountpoint()
     sh("mount", "-t", "tmpfs", "none", beneath)
     mount = product.mount(port.target, at=beneath)
-    log = product.scratch("calls")
-    slowly = "strace", "-o", log, "-e", "umount2", "-e", "inject=umount2:delay_enter=300ms"
-    # LeakSanitizer cannot work under a tracer.
-    first = product.spawn(*slowly, "-E", "LSAN_OPTIONS=detect_leaks=0", NVMEFUSE, "umount", beneath)
-    wait_for(lambda: log.exists() and "umount2" in log.read_text())
+    first = start_slow_umount(product, mount, "umount2", "300ms")
     second = product.spawn(NVMEFUSE, "umount", beneath)
     assert [first.wait(), mount.process.wait()] == [0, 0]
     second.wait()
     sh("umount", beneath)
+
+
+@pytest.mark.skipif(KERNEL < (6, 8), reason="older kernels have no lasting ID for a mount")
+def test_a_slow_umount_spares_the_next_mount_at_its_path(product, port):
+    old = product.mount(port.target)
+    late = start_slow_umount(product, old, "bind", "1s")
+    old.umount()
+    new = product.mount(port.target, at=old.path)
+    late.wait()
+    assert is_mounted(new.path)
 
 
 @pytest.mark.slow
