@@ -1,12 +1,13 @@
 #include "daemon/message.h"
 
+#include <assert.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "util/descriptors.h"
 #include "util/text.h"
 
-_Static_assert(MESSAGE_FDS <= MAX_PASSED_DESCRIPTORS, "a message goes in one piece");
+static_assert(MESSAGE_FDS <= MAX_PASSED_DESCRIPTORS, "a message goes in one piece");
 
 bool message_send(int socket, const struct message *message)
 {
