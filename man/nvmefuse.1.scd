@@ -663,7 +663,7 @@ failed *fsync* in any cache mode: go by the status of *umount* or *run*.
   if nobody has been told. The log and *status* name the ranges, and *umount*
   fails until they have been written again.
 - The kernel can turn a write's error into a short count. So writes go on telling
-  of a loss until one thread has been told twice, or an *fsync* has told of it.
+  of a loss until one server has told one thread twice, or until an *fsync* fails.
 - *umount* also fails if a namespace went away with unflushed writes, or if a
   lost write may still land.
 

@@ -163,7 +163,7 @@ static void hear_sync(struct program *program)
 static bool was_warned(const struct program *program)
 {
 	return program->warned_at > file_of(program)->loss_named &&
-	       program->kills_when_warned == troubles_now(program->disk).kills;
+	       program->warned_by == mount_server_number(program->mount);
 }
 
 /*
@@ -188,7 +188,7 @@ static void note_error(struct program *program, int error)
 		if (is_sync || was_warned(program))
 			program->loss_heard = program->began;
 		program->warned_at = program->began;
-		program->kills_when_warned = program->troubles.kills;
+		program->warned_by = program->first_server;
 		file->loss_heard = MAX(file->loss_heard, program->began);
 	}
 }

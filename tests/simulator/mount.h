@@ -50,6 +50,11 @@ static inline unsigned mount_owner(const struct mount *mount)
 	return mount->index + 1;
 }
 
+static inline uint64_t mount_server_number(const struct mount *mount)
+{
+	return mount->kept ? mount->kept->header->restarts : 0;
+}
+
 /* The parts of a server, for the first one and for keeper.c. */
 int mount_create_host(struct mount *mount, struct error *error);
 int mount_create_fs(struct mount *mount, struct error *error);

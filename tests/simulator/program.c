@@ -57,6 +57,7 @@ static void make_call(struct program *program)
 
 	program->began = ledger_tick();
 	program->troubles = troubles_now(program->disk);
+	program->first_server = mount_server_number(program->mount);
 	program->is_calling = true;
 	program->call.header.nodeid = program->ino;
 	program->call.header.pid = program->pid;

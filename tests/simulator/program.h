@@ -32,7 +32,7 @@ struct program {
 	uint64_t loss_heard;
 	bool last_promise_failed; /* its last sync or synchronous write */
 	uint64_t warned_at;	  /* when the last such call that told of a loss began */
-	uint64_t kills_when_warned;
+	uint64_t warned_by;	  /* and that call's first server */
 	struct expected_mark mark;
 
 	/* Its call. */
@@ -40,6 +40,7 @@ struct program {
 	enum action action;
 	struct call call;
 	uint64_t began; /* a tick */
+	uint64_t first_server;
 	struct troubles troubles;
 	enum pending_signal signal;
 	struct extent range; /* that it asked for */
